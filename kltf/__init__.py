@@ -1,0 +1,1 @@
+"""Poisson CP factorization of sparse count tensors."""

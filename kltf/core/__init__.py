@@ -1,0 +1,1 @@
+"""The mathematics: no files, no terminal, no Arrow. Internal; the API is in `kltf`."""

@@ -1,0 +1,29 @@
+"""The exceptions that kltf raises. A message gives the place, the cause and the remedy."""
+
+
+class KltfError(Exception):
+    """Base of every error that kltf raises on purpose."""
+
+
+class OptionError(KltfError, ValueError):
+    """An option is out of range, or does not go with another one."""
+
+
+class DataError(KltfError, ValueError):
+    """The data cannot be read, or is no count tensor."""
+
+
+class ModelError(KltfError, ValueError):
+    """A model cannot be read, or does not match the data or the other model."""
+
+
+class LimitError(KltfError):
+    """The work exceeds a stated limit, or the memory that the process may have."""
+
+
+class OutputError(KltfError):
+    """A result cannot be written, or would replace something that it must not."""
+
+
+class ClusterError(KltfError):
+    """A cluster cannot be reached or used."""

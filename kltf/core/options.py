@@ -1,0 +1,112 @@
+"""The options of a fit, their ranges and their defaults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+from kltf.core.errors import OptionError
+from kltf.core.methods import METHODS
+
+_TUNING = ("epsilon", "mu0", "max_inner", "lbfgs_memory", "sigma", "beta", "max_backtracks")
+_LEAST_WHOLE = {
+    "rank": 1,
+    "seed": 0,
+    "threads": 1,
+    "max_sweeps": 0,
+    "max_inner": 1,
+    "starts": 1,
+    "lbfgs_memory": 1,
+    "max_backtracks": 0,
+}
+_OPEN_RANGE = {"tol": math.inf, "time_limit": math.inf, "mu0": math.inf, "sigma": 1, "beta": 1}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to fit. `None` stands for the method's own default, or for no limit.
+
+    `fix` holds modes at the initial model, and `randomize` starts modes at random although
+    there is an initial model. Both take names, or numbers from 1. `sigma` and `beta` are the
+    line search's sufficient decrease and step reduction; `mu0` is the first damping.
+    """
+
+    rank: int | None = None
+    method: str = "pdnr"
+    tol: float = 1e-4
+    seed: int = 0
+    threads: int | None = None
+    max_sweeps: int = 10_000
+    max_inner: int | None = None
+    time_limit: float | None = None
+    plain: bool = False
+    starts: int = 1
+    fix: tuple[str | int, ...] = ()
+    randomize: tuple[str | int, ...] = ()
+    epsilon: float | None = None
+    mu0: float | None = None
+    lbfgs_memory: int | None = None
+    sigma: float | None = None
+    beta: float | None = None
+    max_backtracks: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise OptionError(f"there is no method {self.method!r}; use {', '.join(METHODS)}")
+        for name in _TUNING:
+            if getattr(self, name) is not None and name not in METHODS[self.method].defaults:
+                users = ", ".join(key for key, use in METHODS.items() if name in use.defaults)
+                raise OptionError(f"{self.method} does not use {_flag(name)}; it is for {users}")
+        for name, least in _LEAST_WHOLE.items():
+            value = getattr(self, name)
+            if value is not None:
+                self._accept(name, isinstance(value, Integral) and int(value) >= least, int,
+                             f"a whole number, at least {least}")  # fmt: skip
+        for name, top in _OPEN_RANGE.items():
+            value = getattr(self, name)
+            if value is not None:
+                self._accept(name, isinstance(value, Real) and 0 < float(value) < top, float,
+                             "between 0 and 1" if top == 1 else "a positive number")  # fmt: skip
+        if self.epsilon is not None:
+            fine = isinstance(self.epsilon, Real) and 0 <= self.epsilon < math.inf
+            self._accept("epsilon", fine, float, "zero or a positive number")
+        for name in ("fix", "randomize"):
+            value = getattr(self, name)
+            many = (value,) if isinstance(value, str | Integral) else value
+            object.__setattr__(self, name, tuple(m if isinstance(m, str) else int(m) for m in many))
+
+    def _accept(self, name: str, fine: bool, kind: type, wanted: str) -> None:
+        value = getattr(self, name)
+        if not fine:
+            raise OptionError(f"{_flag(name)} must be {wanted}, not {value!r}")
+        object.__setattr__(self, name, kind(value))
+
+    @property
+    def accelerated(self) -> bool:
+        return not (self.plain or METHODS[self.method].baseline)
+
+    def with_defaults(self) -> Options:
+        """Fill in the method's own defaults."""
+        defaults: dict[str, Any] = METHODS[self.method].defaults
+        return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def mode_numbers(chosen: Sequence[str | int], modes: Sequence[str]) -> tuple[int, ...]:
+    """Turn names, or numbers from 1, into sorted indices from 0. A name wins over a number."""
+    found = set()
+    for mode in chosen:
+        if mode in modes:
+            found.add(modes.index(mode))
+        elif str(mode).isdecimal() and 1 <= int(mode) <= len(modes):
+            found.add(int(mode) - 1)
+        else:
+            names = ", ".join(map(repr, modes))
+            raise OptionError(f"there is no mode {mode!r}; use 1 to {len(modes)}, or {names}")
+    return tuple(sorted(found))

@@ -1,0 +1,1 @@
+"""Files in and out. Internal; the API is in `kltf`."""
