@@ -1,0 +1,115 @@
+"""Matching a model to data: modes by name, rows by label, and by position without labels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kltf.core.arrays import Array, Floats
+from kltf.core.errors import ModelError
+from kltf.core.model import Model
+from kltf.core.tensor import Tensor
+
+
+def mode_order(have: Sequence[str], wanted: Sequence[str], other: str = "the data") -> list[int]:
+    """For each wanted mode, the model's mode: that of the same name, else the next one left."""
+    if len(have) != len(wanted):
+        raise ModelError(f"the model has {len(have)} modes, but {other} has {len(wanted)}")
+    if len(set(have)) < len(have) or len(set(wanted)) < len(wanted):
+        return list(range(len(have)))
+    others = (n for n, name in enumerate(have) if name not in wanted)
+    return [have.index(name) if name in have else next(others) for name in wanted]
+
+
+def match_modes(model: Model, modes: Sequence[str]) -> Model:
+    """The same model with its modes in the order, and under the names, of the data's."""
+    order = mode_order(model.modes, modes)
+    labels = None if model.labels is None else tuple(model.labels[n] for n in order)
+    return Model(model.weights, tuple(model.factors[n] for n in order), tuple(modes), labels)
+
+
+def match_labels(have: Array, wanted: Array) -> Array:
+    """The index in `have` of each wanted label, or -1.
+
+    Labels of different types are compared as text: one stray word in a file makes a column of
+    numbers a column of text, and 7 must still find "7".
+    """
+    if have is wanted or (have.dtype == wanted.dtype and np.array_equal(have, wanted)):
+        return np.arange(len(have))
+    kinds = {have.dtype.kind, wanted.dtype.kind}
+    if kinds in ({"i"}, {"u"}, {"M"}):
+        common = np.promote_types(have.dtype, wanted.dtype)
+        have, wanted = have.astype(common), wanted.astype(common)
+        order = np.argsort(have)
+        nearest = order[np.searchsorted(have, wanted, sorter=order).clip(max=len(have) - 1)]
+        return np.where(have[nearest] == wanted, nearest, -1)
+    keys = np.ndarray.tolist if kinds <= set("iuf") else label_texts
+    index = {key: row for row, key in enumerate(keys(have))}
+    return np.array([index.get(key, -1) for key in keys(wanted)], np.int64)
+
+
+def label_texts(labels: Array) -> list[str]:
+    """Labels as a person would write them."""
+    if labels.dtype.kind == "M":
+        return [str(label).replace("T", " ") for label in labels]
+    return [str(label) for label in labels.tolist()]
+
+
+def find_rows(model: Model, mode: int, labels: Array) -> Array:
+    """The row of the model's factor for each label, or -1 for a label that it has not seen."""
+    if model.labels is not None:
+        return match_labels(model.labels[mode], labels)
+    size = model.shape[mode]
+    if len(labels) == size:
+        return np.arange(size)
+    # Fewer labels than rows: whole numbers can only be indices with gaps between them.
+    if labels.dtype.kind in "iu" and labels.min() >= 0:
+        rows = labels.astype(np.int64) - min(1, int(labels.min()))
+        if rows.min() >= 0 and rows.max() < size:
+            return rows
+    raise ModelError(
+        f"the model has no labels, so rows are matched by position, but mode {mode + 1} has "
+        f"{size:,} rows against {len(labels):,} labels"
+    )
+
+
+def take_rows(factor: Floats, rows: Array, fill: float = 0.0) -> Floats:
+    """The given rows, with `fill` for -1. The factor itself if that changes nothing."""
+    if np.array_equal(rows, np.arange(len(factor))):
+        return factor
+    taken = factor[rows]
+    taken[rows < 0] = fill
+    return taken
+
+
+def align(model: Model, modes: Sequence[str], labels: Sequence[Array]) -> tuple[Model, list[Array]]:
+    """The model's rates on exactly the data's rows, and for each mode a mask of unseen labels.
+
+    An unseen label gets a row of zeros. Rows that the data lacks are left out and nothing is
+    rescaled, so columns may sum to less than 1.
+    """
+    model = match_modes(model, modes)
+    rows = [find_rows(model, n, labels[n]) for n in range(model.order)]
+    factors = tuple(take_rows(f, found) for f, found in zip(model.factors, rows, strict=True))
+    return Model(model.weights, factors, model.modes, tuple(labels)), [found < 0 for found in rows]
+
+
+def cover(model: Model, tensor: Tensor) -> tuple[Model, Tensor, list[Array]]:
+    """Put both on the union of their rows, for an objective that counts all the model expects.
+
+    The model's other rows become empty slices after the tensor's own, and all rows are labelled
+    by position. The masks mark the tensor's labels that the model has not seen.
+    """
+    model = match_modes(model, tensor.modes)
+    factors, unseen = [], []
+    for n, factor in enumerate(model.factors):
+        rows = find_rows(model, n, tensor.labels[n])
+        absent = np.ones(len(factor), bool)
+        absent[rows[rows >= 0]] = False
+        factors.append(take_rows(factor, np.concatenate([rows, np.flatnonzero(absent)])))
+        unseen.append(rows < 0)
+    positions = tuple(np.arange(1, len(factor) + 1) for factor in factors)
+    whole = Model(model.weights, tuple(factors), model.modes, positions)
+    return whole, replace(tensor, labels=positions), unseen
