@@ -1,0 +1,6 @@
+"""`python -m kltf`."""
+
+from kltf.cli.app import main
+
+if __name__ == "__main__":
+    main()

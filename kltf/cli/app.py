@@ -1,0 +1,125 @@
+"""The `kltf` command: its subcommands, its errors and its exit statuses."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from kltf.cli.output import safe
+from kltf.core.errors import KltfError, OptionError
+from kltf.io.signals import handling
+from kltf.version import VERSION
+
+COMMANDS = (
+    "fit",
+    "report",
+    "info",
+    "select",
+    "predict",
+    "evaluate",
+    "score",
+    "generate",
+    "convert",
+)
+FAILED, BAD_USAGE, SIGNALLED = 1, 2, 128
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kltf {VERSION}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the patterns in counts by several keys: Poisson CP factorization of sparse tensors.
+
+    \b
+    Example:
+      kltf fit flights.parquet --rank 20
+      kltf report flights-r20-pdnr
+    """
+
+
+def build(commands: Sequence[str] = COMMANDS) -> typer.Typer:
+    """The Typer app. Each command is the function `command` in the module of its name."""
+    app = typer.Typer(
+        name="kltf",
+        rich_markup_mode=None,  # Rich's help formatter alone would take half of the start-up time
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name in commands:
+        command = import_module(f"kltf.cli.{name}").command
+        app.command(name, short_help=command.__doc__.splitlines()[0])(command)
+    return app
+
+
+def run(args: Sequence[str]) -> int:
+    """Run one command line and return its exit status. KLTF_DEBUG=1 lets tracebacks through."""
+    named = [name for name in args[:1] if name in COMMANDS]
+    with _terminating_as_interrupt() as received:
+        try:
+            command = typer.main.get_command(build(named or COMMANDS))
+            status = command.main(list(args) or ["--help"], "kltf", standalone_mode=False)
+        except (KeyboardInterrupt, typer.Abort):
+            status = SIGNALLED + signal.SIGINT
+        except Exception as error:
+            if os.environ.get("KLTF_DEBUG"):
+                raise
+            message, status = _explain(error, " ".join(["kltf", *named]))
+            print("error:", "\n".join(map(safe, message.split("\n", 1))), file=sys.stderr)
+    if received:
+        return SIGNALLED + received[0]
+    return int(status or 0) if args else BAD_USAGE
+
+
+def _explain(error: Exception, command: str) -> tuple[str, int]:
+    if isinstance(error, KltfError):
+        return str(error), BAD_USAGE if isinstance(error, OptionError) else FAILED
+    if hasattr(error, "format_message"):  # the parser's errors; their class varies with Typer
+        return f"{error.format_message()} See '{command} --help'.", BAD_USAGE
+    if isinstance(error, MemoryError):
+        return "out of memory; use a lower rank, less data or a larger machine", FAILED
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"{place}{error.strerror or error}", FAILED
+    cause = " ".join(str(error).split())[:300]
+    remedy = "This is a fault in kltf; KLTF_DEBUG=1 shows where it happened."
+    return f"{type(error).__name__}: {cause}\n{remedy}", FAILED
+
+
+@contextmanager
+def _terminating_as_interrupt() -> Iterator[list[int]]:
+    """Let SIGTERM and SIGHUP unwind as Ctrl-C does, so that no temporary file stays behind."""
+    received: list[int] = []
+
+    def interrupt(number: int) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    with handling(interrupt):
+        yield received
+
+
+def main() -> NoReturn:
+    """The entry point of the installed command."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    status = run(sys.argv[1:])
+    gc.freeze()  # or the interpreter spends tenths of a second on Numba's objects as it exits
+    sys.exit(status)

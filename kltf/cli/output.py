@@ -1,0 +1,107 @@
+"""What every command prints: results to standard output, all else to standard error."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+    from rich.table import Table
+
+    from kltf.core.result import ProgressCallback
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no notes.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace an existing result.")]
+
+# Control characters, line separators, lone surrogates, and the marks that reverse text.
+_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def safe(text: object) -> str:
+    """Spell out the characters that a terminal would act on. Our consoles read no markup."""
+    return _ACTIVE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def table(*headers: str, left: int = 1) -> Table:
+    """A table in the style of all commands. The first `left` columns are text, the rest figures."""
+    from rich.table import Table
+
+    made = Table(box=None, pad_edge=False, header_style="bold", show_header=any(headers))
+    for n, header in enumerate(headers):
+        made.add_column(safe(header), justify="left" if n < left else "right", overflow="fold")
+    return made
+
+
+class Output:
+    """The two streams of one command, under its --json and --quiet."""
+
+    def __init__(self, json: bool = False, quiet: bool = False) -> None:
+        self.json = json
+        self.quiet = quiet
+
+    @cached_property
+    def stdout(self) -> Console:
+        return _console(stderr=False)
+
+    @cached_property
+    def stderr(self) -> Console:
+        return _console(stderr=True)
+
+    def note(self, *messages: str) -> None:
+        """Say what was decided or mended, unless --quiet."""
+        if not self.quiet:
+            for message in messages:
+                self._tell("note: ", "cyan", message)
+
+    def warn(self, message: str) -> None:
+        """Say what the user must not miss, even with --quiet."""
+        self._tell("warning: ", "yellow", message)
+
+    def _tell(self, kind: str, style: str, message: str) -> None:
+        from rich.text import Text
+
+        line = Text.assemble((kind, style), safe(message))
+        self.stderr.print(line, soft_wrap=not self.stderr.is_terminal)
+
+    def result(self, record: Mapping[str, Any], *shown: RenderableType) -> None:
+        """Print `record` with --json, and else `shown`. A string is made safe, and is one line."""
+        if self.json:
+            from kltf.io.json_text import dumps
+
+            sys.stdout.write(dumps(record))
+            sys.stdout.flush()
+            return
+        for part in shown:
+            if isinstance(part, str):
+                self.stdout.print(safe(part), soft_wrap=True)
+            else:
+                self.stdout.print(part)
+
+    def written(self, record: Mapping[str, Any], *shown: RenderableType) -> None:
+        """As `result`, for a command whose result is a file: --quiet silences the summary."""
+        self.result(record, *(() if self.quiet else shown))
+
+    @contextmanager
+    def progress(self, title: str = "", tol: float = 1e-4) -> Iterator[ProgressCallback]:
+        """A callback that shows `Progress` reports: live on a terminal, else as plain lines."""
+        if self.quiet:
+            yield lambda report: None
+            return
+        from kltf.cli.live import display
+
+        with display(self, title, tol) as shown:
+            yield shown
+
+
+def _console(stderr: bool) -> Console:
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)

@@ -1,0 +1,89 @@
+"""Writing a file so that a kill or a full disk leaves the earlier one whole."""
+
+from __future__ import annotations
+
+import errno
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from kltf.core.errors import OutputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_target(path: PathLike, force: bool = False) -> None:
+    """Refuse, before any work, a file that could not or must not be written. Creates nothing."""
+    with writing(path):
+        target = resolve(path)
+        if target.is_dir():
+            raise OutputError(f"{path} is a folder; name a file")
+        if target.exists() and not target.is_file():
+            raise OutputError(f"{path} is not a regular file; name another")
+        if target.exists() and not force:
+            raise OutputError(f"{path} exists; use --force to replace it")
+        check_writable(target.parent)
+
+
+@contextmanager
+def atomic_file(path: PathLike, force: bool = False) -> Iterator[Path]:
+    """Give a temporary path to write to. It becomes `path` if the block ends without an error."""
+    check_target(path, force)
+    target = resolve(path)
+    temporary = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix[:16]}")
+    try:
+        with writing(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield temporary
+            sync(temporary)
+            if target.exists():
+                check_target(path, force)  # another run may have finished meanwhile
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Report the system's refusals as errors about `path`."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        remedy = "free some space" if full else "choose another place"
+        raise OutputError(f"cannot write {path}: {cause}; {remedy}") from error
+
+
+def resolve(path: PathLike) -> Path:
+    """The real place, so that a symbolic link is followed and not replaced."""
+    return Path(os.path.realpath(path))
+
+
+def check_writable(folder: Path) -> None:
+    """Raise OSError unless files can be made in `folder`, or it can be made. Only trying tells."""
+    nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise NotADirectoryError(f"{nearest} is not a folder")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except FileNotFoundError:  # what /proc answers
+        raise PermissionError(f"no file can be made in {nearest}") from None
+
+
+def sync(path: Path) -> None:
+    """Have a file or a folder reach the disk. Some file systems report a full disk only now."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(descriptor)
