@@ -1,0 +1,39 @@
+"""Limits on the size of a problem, all far above real use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from kltf.core.errors import DataError, LimitError
+
+MAX_ORDER = 32
+MAX_RANK = 10_000
+MAX_SIZE = 2**31 - 1  # of one mode: indices are 32-bit
+MAX_TOTAL = 1e150  # of all counts: its square is still a float64
+
+
+def check_order(order: int, where: str) -> None:
+    if order < 2:
+        raise DataError(f"{where}: a tensor needs at least 2 modes, and this has {order}.")
+    if order > MAX_ORDER:
+        raise LimitError(
+            f"{where}: {order:,} modes, and the limit is {MAX_ORDER}. Choose some with --modes."
+        )
+
+
+def check_shape(shape: Sequence[int], where: str) -> None:
+    check_order(len(shape), where)
+    for n, size in enumerate(shape, 1):
+        if size < 1:
+            raise DataError(f"{where}: mode {n} has size {size}; a size is at least 1.")
+        if size > MAX_SIZE:
+            raise LimitError(f"{where}: mode {n} has size {size:,}, and the limit is {MAX_SIZE:,}.")
+
+
+def check_total(total: float, where: str) -> None:
+    if total == 0:
+        raise DataError(f"{where}: the tensor has no nonzeros, so there is nothing to fit.")
+    if not total <= MAX_TOTAL:
+        raise LimitError(
+            f"{where}: the counts sum to {total:.3g}, and the limit is {MAX_TOTAL:g}. Rescale them."
+        )

@@ -1,0 +1,29 @@
+"""Users' text inside a message: short, on one line, and without control characters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+
+def printable(text: str, limit: int = 200) -> str:
+    cut = text if len(text) <= limit else text[: limit - 3] + "..."
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in cut)
+
+
+def shown(text: object) -> str:
+    return f"'{printable(str(text), 40)}'"
+
+
+def listed(names: Sequence[str], limit: int = 40) -> str:
+    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(printable(name, 40) for name in names[:limit]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def reason(error: BaseException) -> str:
+    """A library's own account of a failure."""
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return printable(text.strip().split("\n")[0], 160).rstrip(".")
