@@ -1,1 +1,84 @@
-"""Poisson CP factorization of sparse count tensors."""
+"""Poisson CP factorization of sparse count tensors.
+
+>>> import kltf
+>>> tensor, truth = kltf.generate((20, 30, 40), rank=3, samples=20_000)
+>>> result = kltf.fit(tensor, rank=3)
+>>> result.status, kltf.score(result, truth).score > 0.95
+('converged', True)
+
+Names are imported on first use, so that `import kltf` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from kltf.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from kltf.api.evaluate import evaluate
+    from kltf.api.fit import fit
+    from kltf.api.generate import generate, generate_to
+    from kltf.api.predict import predict
+    from kltf.api.report import report
+    from kltf.api.score import score
+    from kltf.api.select import select
+    from kltf.api.stopping import Interrupted
+    from kltf.core.errors import (
+        ClusterError,
+        DataError,
+        KltfError,
+        LimitError,
+        ModelError,
+        OptionError,
+        OutputError,
+    )
+    from kltf.core.model import Model
+    from kltf.core.options import Options
+    from kltf.core.result import Evaluation, Progress, Result, Start, Sweep
+    from kltf.core.score import Score
+    from kltf.core.select import RankScore, Selection
+    from kltf.core.tensor import Tensor
+    from kltf.io.model_interop import to_pyttb, to_tables, to_tensorly
+    from kltf.io.models import load, load_result, save
+    from kltf.io.read import read
+
+_NAMES = {
+    "api.evaluate": "evaluate",
+    "api.fit": "fit",
+    "api.generate": "generate generate_to",
+    "api.predict": "predict",
+    "api.report": "report",
+    "api.score": "score",
+    "api.select": "select",
+    "api.stopping": "Interrupted",
+    "core.errors": "ClusterError DataError KltfError LimitError ModelError OptionError OutputError",
+    "core.model": "Model",
+    "core.options": "Options",
+    "core.result": "Evaluation Progress Result Start Sweep",
+    "core.score": "Score",
+    "core.select": "RankScore Selection",
+    "core.tensor": "Tensor",
+    "io.model_interop": "to_pyttb to_tables to_tensorly",
+    "io.models": "load load_result save",
+    "io.read": "read",
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+
+__all__ = [
+    "ClusterError", "DataError", "Evaluation", "Interrupted", "KltfError", "LimitError", "Model",
+    "ModelError", "OptionError", "Options", "OutputError", "Progress", "RankScore", "Result",
+    "Score", "Selection", "Start", "Sweep", "Tensor", "__version__", "evaluate", "fit", "generate",
+    "generate_to", "load", "load_result", "predict", "read", "report", "save", "score", "select",
+    "to_pyttb", "to_tables", "to_tensorly",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'kltf' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"kltf.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,154 @@
+"""The record of a fit: fit.json and history.tsv."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, get_args
+
+from kltf.core.model import Model
+from kltf.core.options import Options
+from kltf.core.result import Progress, Result, Start, Status, Sweep
+from kltf.version import VERSION
+
+_FIGURES = ("objective", "kkt", "deviance", "deviance_explained", "seconds")
+_HISTORY = {
+    "sweep": int,
+    "seconds": float,
+    "objective": float,
+    "kkt": float,
+    "zeros": int,
+    "rows_over_tol": int,
+    "inner_steps": int,
+    "failed_searches": int,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataFacts:
+    """The data of a fit as it was read. `left_out` of its total had no row in a fixed mode."""
+
+    name: str | None
+    modes: tuple[str, ...]
+    shape: tuple[int, ...]
+    nonzeros: int
+    total: float
+    fingerprint: str
+    left_out: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Fit(Result):
+    """A result that knows what it was made from, and the folder that holds it."""
+
+    data: DataFacts | None = None
+    init: str | None = None
+    init_fingerprint: str | None = None
+    folder: Path | None = None
+
+    def __repr__(self) -> str:
+        figures = f"objective={self.objective:.10g}, kkt={self.kkt:.2g}, sweeps={self.sweeps}"
+        return f"Result(status={self.status!r}, {figures}, model={self.model!r})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loaded(Progress):
+    """The report, in the phase `prepare`, that the data is read. `shape` is the model's."""
+
+    data: DataFacts
+    shape: tuple[int, ...]
+    options: Options
+
+
+def to_record(result: Result) -> dict[str, Any]:
+    """The content of fit.json."""
+    fit = result if isinstance(result, Fit) else Fit(**vars(result))
+    data = asdict(fit.data) if fit.data else {}
+    return {
+        "method": fit.options.method,
+        "status": fit.status,
+        **{name: getattr(fit, name) for name in _FIGURES},
+        "sweeps": fit.sweeps,
+        "kkt_by_mode": fit.kkt_by_mode,
+        **asdict(fit.options),
+        "init": fit.init,
+        "init_fingerprint": fit.init_fingerprint,
+        "init_components": fit.init_components,
+        "start_results": [asdict(start) for start in fit.starts],
+        "notes": fit.notes,
+        "version": VERSION,
+        "fingerprint": data.pop("fingerprint", None),
+        "data": data or None,
+    }
+
+
+def from_record(record: dict[str, Any], model: Model, history: tuple[Sweep, ...]) -> Fit:
+    """The reverse. Raises KeyError, TypeError or ValueError if the record is damaged."""
+    if record["status"] not in get_args(Status):
+        raise ValueError(f"there is no status {record['status']!r}")
+    options = Options(**{f.name: record[f.name] for f in fields(Options) if f.name in record})
+    if options.rank not in (None, model.rank):
+        raise ValueError(f"it has rank {options.rank}, and the model {model.rank}")
+    figures: dict[str, Any] = {name: _number(record[name]) for name in _FIGURES}
+    data = record.get("data")
+    return Fit(
+        model=model,
+        options=options,
+        status=record["status"],
+        sweeps=int(record["sweeps"]),
+        kkt_by_mode=tuple(map(_number, record["kkt_by_mode"])),
+        history=history,
+        starts=tuple(
+            Start(seed=int(s["seed"]), status=s["status"], objective=_number(s["objective"]),
+                  score=_number(s["score"]))
+            for s in record.get("start_results", ())
+        ),
+        init=record.get("init"),
+        init_fingerprint=record.get("init_fingerprint"),
+        init_components=tuple(map(int, record.get("init_components", ()))),
+        notes=tuple(map(str, record.get("notes", ()))),
+        data=_facts(data, record["fingerprint"]) if data else None,
+        **figures,
+    )  # fmt: skip
+
+
+def _facts(data: dict[str, Any], fingerprint: str) -> DataFacts:
+    return DataFacts(
+        name=data["name"],
+        modes=tuple(map(str, data["modes"])),
+        shape=tuple(map(int, data["shape"])),
+        nonzeros=int(data["nonzeros"]),
+        total=float(data["total"]),
+        fingerprint=str(fingerprint),
+        left_out=float(data.get("left_out", 0)),
+    )
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def history_text(history: tuple[Sweep, ...], order: int) -> str:
+    """A line per sweep. The last columns hold the KKT violation of each mode."""
+    lines = [[*_HISTORY, *(f"kkt_{n + 1}" for n in range(order))]]
+    for sweep in history:
+        by_mode = [repr(float(kkt)) for kkt in sweep.kkt_by_mode] or [""] * order
+        lines.append([repr(kind(getattr(sweep, key))) for key, kind in _HISTORY.items()] + by_mode)
+    return "".join("\t".join(line) + "\n" for line in lines)
+
+
+def parse_history(text: str, order: int) -> tuple[Sweep, ...]:
+    """The reverse. Raises KeyError, TypeError or ValueError if the text is damaged."""
+    if not text.endswith("\n"):
+        raise ValueError("it ends in the middle of a line")
+    names = [f"kkt_{n + 1}" for n in range(order)]
+    return tuple(
+        Sweep(
+            **{key: kind(line[key]) for key, kind in _HISTORY.items()},
+            kkt_by_mode=tuple(float(line[name]) for name in names if line.get(name)),
+        )
+        for line in csv.DictReader(io.StringIO(text), delimiter="\t", quoting=csv.QUOTE_NONE)
+    )
