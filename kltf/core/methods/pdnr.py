@@ -1,0 +1,132 @@
+"""PDN-R: projected damped Newton on each row (Hansen, Plantenga and Kolda)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kltf.core.arrays import Array
+from kltf.core.cholesky import solve_damped
+from kltf.core.engine import Engine
+from kltf.core.factors import Factors
+from kltf.core.methods.base import BlockSolver, Update
+from kltf.core.options import Options
+from kltf.core.rows.batch import FAILURES, KKT, STEPS, VALUE, Job
+from kltf.core.rows.jit import jitable, jitable_methods
+from kltf.core.rows.problem import Problem
+from kltf.core.search import (
+    Search,
+    advance,
+    clear,
+    line_search,
+    multiplicative_step,
+    partition,
+    search_settings,
+    violation,
+)
+
+_RAISE, _POOR, _GOOD = 7 / 2, 1 / 4, 3 / 4  # the paper's Levenberg-Marquardt rule
+_CHOLESKY_RAISE, _CHOLESKY_TRIES = 100.0, 20
+NEWTON_VECTORS = 2  # of scratch, beside two square matrices
+
+
+@jitable
+def newton_direction(
+    row: Problem, b: Array, phi: Array, epsilon: float, damping: float, direction: Array, room: Array
+) -> tuple[float, float]:
+    """Set the two-metric direction. Return the damping used, and the change that it predicts.
+
+    If no damping makes the Hessian usable, the direction stays the gradient's.
+    """
+    width = len(b)
+    free, x = room[0], room[1]
+    hessian, upper = room[2 : 2 + width], room[2 + width :]
+    count = partition(b, phi, epsilon, direction, free)
+    if count == 0:
+        return damping, 0.0
+    row.hessian(free, count, hessian)
+    tried = damping
+    for _ in range(_CHOLESKY_TRIES):
+        for k in range(count):
+            x[k] = direction[int(free[k])]
+        if solve_damped(hessian, count, tried, upper, x):
+            # d.g + d'Hd / 2, simplified by (H + mu I) d = -g
+            predicted = 0.0
+            for k in range(count):
+                predicted -= x[k] * (direction[int(free[k])] + tried * x[k]) / 2
+                direction[int(free[k])] = x[k]
+            return tried, predicted
+        tried *= _CHOLESKY_RAISE
+    return damping, 0.0
+
+
+@jitable
+def adapt_damping(damping: float, actual: float, predicted: float) -> float:
+    if not predicted < 0:
+        return damping
+    rho = actual / predicted
+    return damping / _RAISE if rho > _GOOD else damping if rho >= _POOR else damping * _RAISE
+
+
+@jitable_methods
+class DampedNewton(NamedTuple):
+    """`aux` carries a row's damping (mu in the paper) from sweep to sweep.
+
+    The Hessian shrinks as 1 / count, so a damping that began anew would swamp large counts.
+    """
+
+    search: Search
+    least_damping: float
+    most_damping: float
+
+    def needs(self, width: int) -> tuple[int, bool]:
+        return 3 + NEWTON_VECTORS + 2 * width, True
+
+    def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
+        phi, direction, step, room = scratch[0], scratch[1], scratch[2], scratch[3:]
+        search, damping = self.search, min(max(aux[0], self.least_damping), self.most_damping)
+        row.gather()
+        for inner in range(search.max_inner):
+            row.move_to(b, phi)
+            kkt = violation(b, phi)
+            if inner == 0:
+                stats[KKT] = kkt
+            if row.empty():
+                stats[VALUE] = clear(b)
+                stats[STEPS] = kkt > 0
+                return
+            if not search.tol < kkt < math.inf:
+                break
+            damping, predicted = newton_direction(
+                row, b, phi, search.epsilon, damping, direction, room
+            )
+            change, full = line_search(row, b, phi, direction, step, search)
+            damping = adapt_damping(damping, full, predicted)
+            stats[STEPS] += 1
+            if change == math.inf:
+                stats[FAILURES] += 1
+                change = multiplicative_step(row, b, phi, step)
+            if change < math.inf:
+                advance(b, step)
+                stats[VALUE] += change
+        aux[0] = damping
+
+
+def damping_range(engine: Engine, mu0: float) -> tuple[float, float]:
+    """Bounds on a carried damping, far outside the Hessian's range but quick to come back from."""
+    return min(mu0, 1e-3 / engine.total), max(mu0, 1e4 * max(engine.nonzeros / engine.total, 1))
+
+
+class Solver(BlockSolver):
+    def __init__(self, engine: Engine, options: Options) -> None:
+        super().__init__(engine, options)
+        assert options.mu0 is not None
+        self.job = DampedNewton(search_settings(options), *damping_range(engine, options.mu0))
+        self.damping = [np.full((size, 1), options.mu0) for size in engine.shape]
+
+    def jobs(self) -> list[Job]:
+        return [self.job]
+
+    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
+        with factors.block(mode, self.engine.marginals[mode]):
+            return Update.of(self.engine.run(self.job, mode, factors, self.damping[mode], rows))

@@ -1,0 +1,86 @@
+"""A row's products when most of their entries are nonzero.
+
+They lie in panels of 8 nonzeros, as `entries[panel, component, nonzero]`. A vector then holds one
+component of 8 nonzeros, so a pass can skip the components that it does not need.
+"""
+
+from kltf.core.rows.jit import jitable
+from kltf.core.rows.machine import Pointer
+from kltf.core.rows.products import Products, Source
+from kltf.core.rows.simd import (
+    LANES,
+    add_totals,
+    load,
+    load_at,
+    load_strided,
+    store,
+    store_totals,
+    transpose,
+    zeros,
+)
+from kltf.core.rows.tiles import fill_tile
+from kltf.core.rows.workspace import TILE
+
+_GRAM_RUN = 256  # nonzeros over which a block of the Hessian stays in registers
+
+
+@jitable
+def gather(source: Source, kept: Products) -> None:
+    width = source.width
+    for first in range(0, source.size, TILE):
+        for k in range(0, fill_tile(source, first, kept.tile, kept.counts + first), LANES):
+            panel = kept.entries + (first + k) * width
+            for r in range(0, width, LANES):
+                square = load_strided(kept.tile + (k * width + r), width, 8)
+                store(panel + r * LANES, transpose(square))
+
+
+@jitable
+def rates(kept: Products, size: int, width: int, b: Pointer, out: Pointer) -> None:
+    """out_j = b . pi_j"""
+    used = 0
+    for r in range(width):
+        kept.chosen[used] = r
+        used += b[r] != 0
+    for j in range(0, size, LANES):
+        panel, rate = kept.entries + j * width, zeros(b, 1)
+        for k in range(used):
+            r = kept.chosen[k]
+            rate += b[r] * load(panel + r * LANES)
+        store(out + j, rate)
+
+
+@jitable
+def weighted_sum(kept: Products, size: int, width: int, weights: Pointer, out: Pointer) -> None:
+    """out = sum_j weights_j pi_j"""
+    for r in range(0, width, LANES):
+        sums = zeros(out, 8)
+        for j in range(0, size, LANES):
+            sums += load_strided(kept.entries + (j * width + r * LANES), LANES, 8) * load(weights + j)
+        store_totals(out + r, sums)
+
+
+@jitable
+def gram(
+    kept: Products, size: int, width: int, weights: Pointer, free: Pointer, count: int, out: Pointer
+) -> None:
+    """Add sum_j weights_j pi_j pi_j' over the free components to the upper triangle of `out`."""
+    at = kept.chosen
+    for k in range(count + 3):
+        at[k] = int(free[min(k, count - 1)]) * LANES
+    for first in range(0, size, _GRAM_RUN):
+        for i in range(0, count, 4):
+            for k in range(i, count, 4):
+                s0 = s1 = s2 = s3 = zeros(out, 4)
+                for j in range(first, min(first + _GRAM_RUN, size), LANES):
+                    panel = kept.entries + j * width
+                    columns = load_at(panel, at + k, 4) * load(weights + j)
+                    s0 += columns * load(panel + at[i])
+                    s1 += columns * load(panel + at[i + 1])
+                    s2 += columns * load(panel + at[i + 2])
+                    s3 += columns * load(panel + at[i + 3])
+                corner = out + (i * width + k)
+                add_totals(corner, s0)
+                add_totals(corner + width, s1)
+                add_totals(corner + 2 * width, s2)
+                add_totals(corner + 3 * width, s3)

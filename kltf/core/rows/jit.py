@@ -1,0 +1,119 @@
+"""The three ways in which a function gets compiled, and the time that this takes."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, event, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import overload_method, register_jitable
+
+from kltf.core.rows import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
+
+# Kernels allocate nothing, so reference counting is off: threads would fight over the counts.
+# Full fastmath would assume that no infinity or NaN occurs, and so delete the guards.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+class _Compiler:
+    """Guarded by Numba's compiler lock."""
+
+    busy = False
+    seconds = 0.0
+
+
+class _ForgivingCache(caching.FunctionCache):
+    """A damaged cache or a full disk costs a compilation, not the fit."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if (folder := cache.folder()) is not None:
+        config: Any = numba.config
+        theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            dispatcher._cache = _ForgivingCache(function)
+        finally:
+            config.CACHE_DIR = theirs
+    compile_signature = dispatcher.compile
+
+    def compile_alone(signature: Any) -> Any:
+        with global_compiler_lock:
+            if _Compiler.busy:
+                return compile_signature(signature)
+            _Compiler.busy, began = True, time.perf_counter()
+            try:
+                with cache.locked():
+                    return compile_signature(signature)
+            finally:
+                _Compiler.busy = False
+                _Compiler.seconds += time.perf_counter() - began
+
+    dispatcher.compile = compile_alone
+    return cast(Function, dispatcher)
+
+
+def jitable(function: Function) -> Function:
+    """Let compiled code call a function. Called from Python, it stays plain Python."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def jitable_methods(cls: Class) -> Class:
+    """Let compiled code call the public methods of a named tuple."""
+
+    def register(name: str, method: Callable[..., Any]) -> None:
+        def select(self: Any, *args: Any) -> Any:
+            return method if self.instance_class is cls else None
+
+        overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(select)
+
+    for name, member in vars(cls).items():
+        if callable(member) and not name.startswith("_"):
+            register(name, member)
+    return cls
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling kernels or loading them from the cache."""
+    return _Compiler.seconds
+
+
+@contextmanager
+def watch_compiler(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back many times a second while this thread compiles. A cached kernel calls nothing."""
+    thread = threading.get_ident()
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if threading.get_ident() == thread:
+                callback()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield

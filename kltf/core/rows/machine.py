@@ -1,0 +1,118 @@
+"""Pointers and single machine instructions for compiled code.
+
+Kernels index through pointers because an array index carries a check for negative values.
+"""
+
+import operator
+import platform
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, overload
+
+Pointer = Any  # for annotations: `p[i]` reads and writes, `p + n` moves by n elements
+
+_I32 = ir.IntType(32)
+_FLUSH_TO_ZERO = 0x8040  # the FTZ and DAZ bits of x86's MXCSR
+_X86 = platform.machine().lower() in ("x86_64", "amd64")
+
+
+def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _as_bytes(builder: Any, address: Any) -> Any:
+    return builder.bitcast(address, cgutils.voidptr_t)
+
+
+@intrinsic
+def pointer(_: Any, array: Any) -> Any:
+    """The address of a contiguous array's first element."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic
+def _advance(_: Any, address: Any, count: Any) -> Any:
+    return address(address, types.intp), lambda _c, builder, _s, args: builder.gep(args[0], args[1:])
+
+
+@overload(operator.add)
+def _add(address: Any, count: Any) -> Any:
+    if isinstance(address, types.CPointer) and isinstance(count, types.Integer):
+        return lambda address, count: _advance(address, count)
+    return None
+
+
+@intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Start fetching a cache line. Any address is safe."""
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
+        read, into_level_2, data = _I32(0), _I32(2), _I32(1)
+        line = _as_bytes(builder, args[0])
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), line, read, into_level_2, data)
+
+    return types.void(address), emit
+
+
+@intrinsic
+def take_ticket(_: Any, counter: Any) -> Any:
+    """Add 1 to a counter that threads share, and return what it was."""
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", args[0], args[0].type.pointee(1), "monotonic")
+
+    return counter.dtype(counter), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest set bit; 64 if there is none."""
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+def _swap_float_mode(builder: Any, change: Any) -> Any:
+    if not _X86:
+        return _I32(0)
+    slot = cgutils.alloca_once(builder, _I32)
+    call_llvm(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), _as_bytes(builder, slot))
+    before = builder.load(slot)
+    builder.store(change(before), slot)
+    call_llvm(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), _as_bytes(builder, slot))
+    return before
+
+
+@intrinsic
+def flush_subnormals(_: Any) -> Any:
+    """Treat subnormal numbers as 0 on this thread, and return the mode to restore.
+
+    Multiplicative steps make many, and x86 processors handle them slowly.
+    """
+
+    def emit(_c: Any, builder: Any, _s: Any, _a: Any) -> Any:
+        return _swap_float_mode(builder, lambda mode: builder.or_(mode, _I32(_FLUSH_TO_ZERO)))
+
+    return types.int32(), emit
+
+
+@intrinsic
+def restore_float_mode(_: Any, mode: Any) -> Any:
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
+        _swap_float_mode(builder, lambda _: args[0])
+
+    return types.void(types.int32), emit

@@ -1,0 +1,100 @@
+"""The row problem: minimise f(b) = sum_r b_r - sum_j x_j log(b . pi_j) over b >= 0."""
+
+from typing import NamedTuple, Protocol
+
+from kltf.core.arrays import Array
+from kltf.core.rows import dense, sparse, tiles
+from kltf.core.rows.jit import jitable, jitable_methods
+from kltf.core.rows.logarithm import log1p
+from kltf.core.rows.machine import Pointer, pointer
+from kltf.core.rows.products import Products, Source
+from kltf.core.rows.simd import LANES, load, store, total, zeros
+
+
+class Problem(Protocol):
+    """What a method asks of a row. Phi is sum_j (x_j / m_j) pi_j, so the gradient is 1 - Phi.
+
+    Every answer is a sum over nonzeros, so a long row is answered piece by piece.
+    """
+
+    def empty(self) -> bool: ...
+
+    def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
+        """One pass that keeps nothing: Phi if `sums`, and sum_j x_j log m_j if `logs`."""
+
+    def gather(self) -> None:
+        """Form the row's products, for the three calls below."""
+
+    def move_to(self, b: Array, phi: Array) -> None:
+        """Make b the current point, and set Phi."""
+
+    def hessian(self, free: Array, count: int, out: Array) -> None:
+        """Set the upper triangle of H at the current point, over the components `free[:count]`."""
+
+    def gain(self, step: Array) -> float:
+        """sum_j x_j log(m'_j / m_j) for a step from the current point; not finite at a rate of 0."""
+
+
+@jitable_methods
+class Row(NamedTuple):
+    """A `Problem` that fits the workspace, for compiled code."""
+
+    source: Source
+    kept: Products
+    is_sparse: bool
+
+    def empty(self) -> bool:
+        return self.source.size == 0
+
+    def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
+        return tiles.scan(self.source, self.kept, pointer(b), floor, pointer(phi), sums, logs)
+
+    def gather(self) -> None:
+        if self.is_sparse:
+            sparse.gather(self.source, self.kept)
+        else:
+            dense.gather(self.source, self.kept)
+
+    def move_to(self, b: Array, phi: Array) -> None:
+        kept, size, width = self.kept, self.source.size, self.source.width
+        _rates(self, pointer(b), kept.rates)
+        for j in range(0, size, LANES):
+            store(kept.spare + j, load(kept.counts + j) / load(kept.rates + j))
+        if self.is_sparse:
+            sparse.weighted_sum(kept, size, width, kept.spare, pointer(phi))
+        else:
+            dense.weighted_sum(kept, size, width, kept.spare, pointer(phi))
+
+    def hessian(self, free: Array, count: int, out: Array) -> None:
+        kept, size, width = self.kept, self.source.size, self.source.width
+        for j in range(0, size, LANES):
+            rate = load(kept.rates + j)
+            store(kept.spare + j, load(kept.counts + j) / (rate * rate))
+        for i in range((count + 3) & -4):
+            for k in range(0, count, LANES):
+                store(pointer(out) + (i * width + k), zeros(kept.spare, 1))
+        if self.is_sparse:
+            sparse.gram(kept, size, width, kept.spare, pointer(free), count, pointer(out))
+        else:
+            dense.gram(kept, size, width, kept.spare, pointer(free), count, pointer(out))
+
+    def gain(self, step: Array) -> float:
+        # From the rates' relative changes: the difference of two objectives would drown in
+        # rounding long before a tolerance of 1e-8.
+        kept = self.kept
+        _rates(self, pointer(step), kept.spare)
+        gain = zeros(kept.spare, 1)
+        for j in range(0, self.source.size, LANES):
+            gain += load(kept.counts + j) * log1p(load(kept.spare + j) / load(kept.rates + j))
+        return total(gain)
+
+
+@jitable
+def _rates(row: Row, b: Pointer, out: Pointer) -> None:
+    size = row.source.size
+    if row.is_sparse:
+        sparse.rates(row.kept, size, row.source.width, b, out)
+        for j in range(size, (size + LANES - 1) & -LANES):
+            out[j] = 1.0
+    else:
+        dense.rates(row.kept, size, row.source.width, b, out)
