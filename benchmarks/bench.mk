@@ -1,0 +1,27 @@
+# Experiments and benchmarks. `option` and `quote` come from batch.mk.
+# Each saves its runs under runs/ as it goes, and skips them the next time.
+
+.PHONY: paper paper-docs robust bench
+
+out_option = $(if $(OUT),--out=$(call quote,$(OUT)))
+
+paper: | $(READY) ## rerun the paper's experiments (docs/paper.md)
+	@$(PYTHON) -m benchmarks.paper $(out_option) $(call option,--parts,PARTS) \
+		$(call option,--seeds,SEEDS) $(call option,--ranks,RANKS) $(call option,--limit,LIMIT) \
+		$(call option,--families,FAMILIES) $(call option,--threads,THREADS)
+
+paper-docs: | $(READY) ## copy the tables and plots of `make paper` into docs/paper.md
+	@$(PYTHON) -m benchmarks.paper.page $(out_option)
+
+robust: | $(READY) ## check that PDN-R and PQN-R converge from many seeds (docs/batch.md)
+	@$(PYTHON) -m benchmarks.robust $(out_option) $(call option,--families,FAMILIES) \
+		$(call option,--methods,METHODS) $(call option,--styles,STYLES) \
+		$(call option,--seeds,SEEDS) $(call option,--ranks,RANKS) $(call option,--limit,LIMIT) \
+		$(call option,--jobs,JOBS)
+
+bench: | $(READY_BENCH) ## measure speed and quality beside the peers (docs/batch.md)
+	@$(PYTHON) -m benchmarks.bench $(out_option) $(call option,--parts,PARTS) \
+		$(call option,--workloads,WORKLOADS) $(call option,--seeds,SEEDS) \
+		$(call option,--limit,LIMIT) $(call option,--threads,THREADS) \
+		$(call option,--peers,PEERS) $(call option,--peer-seeds,PEER_SEEDS) \
+		$(call option,--cap,CAP) $(if $(SPARTEN),--sparten=$(call quote,$(SPARTEN)))

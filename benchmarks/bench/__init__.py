@@ -1,0 +1,1 @@
+"""`make bench`: kltf's speed and quality targets, measured beside its peers."""

@@ -1,0 +1,49 @@
+"""The benchmark's plot: how far each program is from the best known objective, against time."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+from matplotlib.ticker import NullFormatter
+
+from benchmarks import plots
+from benchmarks.bench.traces import NEAR, best_objective, by_peer, measured, title
+from benchmarks.store import Store
+
+_COLOURS = {"sparten": plots.RED, "pyttb": plots.GREEN, "sklearn": plots.PURPLE}
+_DASHES = {"mu": "-", "pdnr": "--", "pqnr": ":"}
+_FLOOR = 1e-7
+
+
+def draw(store: Store, path: Path) -> bool:
+    """Say whether there was anything to draw."""
+    fits = measured(store, "fit")
+    if not fits:
+        return False
+    columns = min(4, len(fits))
+    figure, grid = plots.panels(math.ceil(len(fits) / columns), columns, sharey=True)
+    for axes, (name, ours) in zip(grid.flat, fits.items(), strict=False):
+        best = best_objective(store, name)
+        curves = [("kltf", plots.BLUE, "-", run) for run in ours]
+        for peer, runs in by_peer(store, name).items():
+            program, method = peer.split(":")
+            curves += [(title(peer), _COLOURS[program], _DASHES[method], run) for run in runs]
+        for label, colour, dashes, run in curves:
+            seconds, values = np.array([*run["trace"], (run["seconds"], run["objective"])]).T
+            gaps = np.maximum((values - best) / abs(best), _FLOOR)
+            axes.loglog(seconds, gaps, dashes, color=colour, label=label, linewidth=1.4)
+            if run["status"] == "converged":
+                axes.plot(seconds[-1], gaps[-1], "o", color=colour, markersize=5)
+        axes.plot([], [], "o", color=plots.BLACK, markersize=5, label="KKT 1e-4 reached")
+        axes.axhline(NEAR, color="0.5", linewidth=0.8, linestyle=":", label="0.01%")
+        axes.set(title=name, xlabel="seconds", ylim=(_FLOOR / 2, 1))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    for axes in grid.flat[len(fits) :]:
+        axes.set_visible(False)
+    for axes in grid[:, 0]:
+        axes.set_ylabel("objective above the best\n(relative)")
+    plots.save(figure, path)
+    return True

@@ -1,0 +1,1 @@
+"""`make paper`: the experiments of Hansen, Plantenga and Kolda, rerun with --plain."""
