@@ -1,0 +1,60 @@
+"""`kltf report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kltf.cli.output import Force, Json, Output, Quiet
+
+
+def command(
+    models: Annotated[
+        list[Path], typer.Argument(metavar="MODEL...", help="One model, or several to compare.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The page (.html), or the main figure (.png, .svg, .pdf). "
+            "Default: MODEL/report.html, or comparison.html for several.",
+        ),
+    ] = None,
+    components: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="The components to show, as in 1,4,7-9. Default: all; in a figure, the first 6.",
+        ),
+    ] = None,
+    top: Annotated[int, typer.Option(metavar="N", help="Labels to show for each mode.")] = 8,
+    ordered: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODE,...",
+            help="The modes to draw as whole profiles, or 'none'. Default: dates and the like.",
+        ),
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Write a page that shows a model, or compares several.
+
+    The page is one file, and needs no network. It has a card for each component, a search box
+    for labels, the sparsity of the factors, the course of the fit and any warnings.
+
+    \b
+    Example:
+      kltf report flights-r20-pdnr
+      kltf report flights-r20-pdnr --components 1-4 --out figure.pdf
+      kltf report flights-r20-pdnr flights-r20-mu --out methods.html
+    """
+    from kltf.api.report import write_report
+
+    output = Output(json, quiet)
+    path, warnings = write_report(models, out, components, top, ordered, force)
+    lines = [f"{heading}. {text}" for heading, text in warnings]
+    for line in lines:
+        output.warn(line)
+    output.written({"out": str(path), "warnings": lines}, f"Wrote {path}")

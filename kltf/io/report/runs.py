@@ -1,0 +1,136 @@
+"""The models that a report is about, and what to say of each in plain words."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kltf.core.diagnose import dead_components, near_duplicates
+from kltf.core.methods import METHODS
+from kltf.core.model import Model
+from kltf.core.result import Result
+from kltf.io.model_interop import as_model
+from kltf.io.models import load_result
+from kltf.io.record import DataFacts, Fit
+from kltf.io.report.wording import amount, counted, listed, percent, visible
+
+_ENDINGS = {
+    "converged": ("converged", ""),
+    "max_sweeps": ("met its limit on sweeps", "Go on with --resume and a higher --max-sweeps."),
+    "time_limit": ("met its time limit", "Go on with --resume and a higher --time-limit."),
+    "stalled": ("stalled", "Try another --seed or --method, or a wider --tol."),
+    "interrupted": ("was interrupted", "Go on with --resume."),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A model, with its fit if one is on record."""
+
+    name: str
+    model: Model
+    fit: Result | None
+
+    @property
+    def data(self) -> DataFacts | None:
+        return self.fit.data if isinstance(self.fit, Fit) else None
+
+    @property
+    def method(self) -> str:
+        if self.fit is None:
+            return ""
+        method = METHODS[self.fit.options.method]
+        return method.title + (" (plain)" if self.fit.options.plain and not method.baseline else "")
+
+    @property
+    def zero_share(self) -> float:
+        factors = self.model.factors
+        return 1 - sum(map(np.count_nonzero, factors)) / sum(factor.size for factor in factors)
+
+
+def load_runs(sources: Sequence[Any]) -> list[Run]:
+    """Name each run after its folder, with as much of the path as tells it from the others."""
+    paths = [
+        Path(os.path.abspath(source)) if isinstance(source, str | os.PathLike) else None
+        for source in sources
+    ]
+    known = {path for path in paths if path}
+    depth = 1
+    while len({path.parts[-depth:] for path in known}) < len(known):
+        depth += 1
+    runs = []
+    for n, (source, path) in enumerate(zip(sources, paths, strict=True), 1):
+        if path and os.path.exists(path / "fit.json"):
+            source = load_result(source)
+        model, fit = as_model(source), source if isinstance(source, Result) else None
+        if path:
+            name = visible(str(Path(*path.parts[-depth:])))
+        else:
+            name = f"{fit.options.method if fit else 'model'}, rank {model.rank}"
+            name = f"{n}: {name}" if len(sources) > 1 else name
+        runs.append(Run(name, model, fit))
+    return runs
+
+
+def summary(run: Run) -> list[str]:
+    """Sentences on the data, the method, how the fit ended and how much it explains."""
+    model, fit, data = run.model, run.fit, run.data
+    sizes = data.shape if data else model.shape
+    modes = listed([f"{visible(m)} ({n:,})" for m, n in zip(model.modes, sizes, strict=True)])
+    components = counted(model.rank, "component")
+    if data:
+        subject = f"The data, {visible(data.name)}," if data.name else "The data"
+        cells = counted(data.nonzeros, "nonzero cell")
+        sentences = [
+            f"{subject} holds a total count of {amount(data.total)} by {modes}, in {cells}."
+        ]
+    else:
+        sentences = [
+            f"The model expects a total count of {amount(model.weights.sum())} by {modes}."
+        ]
+    if fit is None:
+        return [*sentences, f"It has {components}. No fit is on record."]
+    effort = f"{counted(fit.sweeps, 'sweep')} and {amount(fit.seconds)} s"
+    sentences.append(
+        f"{run.method} fitted {components}, and {_ENDINGS[fit.status][0]} after {effort}."
+    )
+    if len(fit.starts) > 1:
+        others = sorted(start.score for start in fit.starts)[:-1]
+        sentences.append(
+            f"This is the best of {len(fit.starts)} starts; the others agree with it to a mean "
+            f"score of {np.mean(others):.2f} (1 is identical)."
+        )
+    if math.isfinite(fit.deviance_explained):
+        baseline = "the rank-1 model, in which the modes are independent"
+        if fit.deviance_explained >= -1e-9:
+            share = percent(max(0.0, round(fit.deviance_explained, 9)))
+            sentences.append(f"It explains {share} of the deviance left by {baseline}.")
+        else:
+            sentences.append(f"It fits worse than {baseline}.")
+    return sentences
+
+
+def warnings(run: Run) -> list[tuple[str, str]]:
+    """A heading and an explanation for each reason to doubt the model."""
+    found, fit = [], run.fit
+    if fit and not fit.converged:
+        ending, remedy = _ENDINGS[fit.status]
+        state = f"a KKT violation of {fit.kkt:.2g}, against a tolerance of {fit.options.tol:g}"
+        found.append(("Not converged", f"The fit {ending} at {state}. {remedy}"))
+    if dead := dead_components(run.model):
+        subject = f"Components {listed(dead)} carry" if dead[1:] else f"Component {dead[0]} carries"
+        found.append(("Dead components", f"{subject} no weight. A lower rank does as well."))
+    if pairs := near_duplicates(run.model):
+        named = listed([f"{a} with {b} ({alike:.2f})" for a, b, alike in pairs[:6]])
+        more = f", among {len(pairs):,} such pairs" if len(pairs) > 6 else ""
+        advice = "The rank may be too high; kltf select compares ranks."
+        found.append(
+            ("Near-duplicate components", f"Nearly alike in every mode: {named}{more}. {advice}")
+        )
+    return found
