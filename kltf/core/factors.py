@@ -54,6 +54,13 @@ class Factors:
     def copy(self, dtype: Any = None) -> Factors:
         return Factors.of(self.weights, list(self), dtype or self.array.dtype)
 
+    def take(self, components: Array) -> Factors:
+        made = Factors(self.shape, len(components), self.array.dtype)
+        made.weights = self.weights[components]
+        for first in range(0, len(self.array), _ROWS):
+            made.array[first : first + _ROWS, : made.rank] = self.array[first : first + _ROWS, components]
+        return made
+
     def assign(self, other: Factors) -> None:
         self.array[:], self.weights = other.array, other.weights.copy()
 
@@ -88,6 +95,7 @@ class Factors:
             self.weights = self.normalize(mode, spare)
 
 
+_ROWS = 2**14  # copied at a time
 _LEAST_SUM = {4: 1e-30, 8: 1e-300}  # by item size; the reciprocal of less could overflow
 
 

@@ -90,8 +90,29 @@ class Options:
 
     def with_defaults(self) -> Options:
         """Fill in the method's own defaults."""
-        defaults: dict[str, Any] = METHODS[self.method].defaults
+        method = METHODS[self.method]
+        defaults: dict[str, Any] = method.defaults | (method.quick if self.accelerated else {})
         return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+    def for_start(self, modes: Sequence[str], start_rank: int | None) -> Options:
+        """Check the options against the data and the initial model's rank, and fill them in."""
+        self.check_start(start_rank)
+        fixed, drawn = mode_numbers(self.fix, modes), mode_numbers(self.randomize, modes)
+        if len(fixed) == len(modes):
+            raise OptionError("--fix holds every mode, which leaves nothing to fit")
+        if set(fixed) & set(drawn):
+            raise OptionError("a mode cannot be in both --fix and --randomize")
+        return replace(self.with_defaults(), rank=start_rank or self.rank)
+
+    def check_start(self, start_rank: int | None) -> None:
+        """The checks that need no data."""
+        if start_rank is None:
+            if self.rank is None:
+                raise OptionError("give --rank, or a model to start from with --init")
+            if self.fix or self.randomize:
+                raise OptionError(f"{'--fix' if self.fix else '--randomize'} needs --init")
+        elif self.rank not in (None, start_rank):
+            raise OptionError(f"--rank is {self.rank}, and the start's is {start_rank}; leave it out")
 
 
 def _flag(name: str) -> str:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from kltf.core.arrays import Array
 from kltf.core.options import Options
+from kltf.core.rows.batch import FAILURES, KKT, STEPS, VALUE
 from kltf.core.rows.jit import jitable, kernel
 from kltf.core.rows.problem import Problem
 
@@ -119,3 +120,32 @@ def clear(b: Array) -> float:
         change -= b[r]
         b[r] = 0.0
     return change
+
+
+@jitable
+def take_step(
+    row: Problem, b: Array, phi: Array, step: Array, change: float, stats: Array
+) -> bool:
+    """Move by the line search's step or, if it failed, by a multiplicative one. Say which."""
+    searched = change < math.inf
+    stats[STEPS] += 1
+    if not searched:
+        stats[FAILURES] += 1
+        change = multiplicative_step(row, b, phi, step)
+    if change < math.inf:
+        advance(b, step)
+        stats[VALUE] += change
+    return searched
+
+
+@jitable
+def is_solved(row: Problem, b: Array, phi: Array, tol: float, inner: int, stats: Array) -> bool:
+    """Move to b and test it. Before the first step, record the violation."""
+    row.move_to(b, phi)
+    kkt = violation(b, phi)
+    if inner == 0:
+        stats[KKT] = kkt
+    if row.empty():
+        stats[VALUE], stats[STEPS] = clear(b), kkt > 0
+        return True
+    return not tol < kkt < math.inf

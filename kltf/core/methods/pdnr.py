@@ -1,6 +1,5 @@
 """PDN-R: projected damped Newton on each row (Hansen, Plantenga and Kolda)."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +10,16 @@ from kltf.core.engine import Engine
 from kltf.core.factors import Factors
 from kltf.core.methods.base import BlockSolver, Update
 from kltf.core.options import Options
-from kltf.core.rows.batch import FAILURES, KKT, STEPS, VALUE, Job
+from kltf.core.rows.batch import Job
 from kltf.core.rows.jit import jitable, jitable_methods
 from kltf.core.rows.problem import Problem
 from kltf.core.search import (
     Search,
-    advance,
-    clear,
+    is_solved,
     line_search,
-    multiplicative_step,
     partition,
     search_settings,
-    violation,
+    take_step,
 )
 
 _RAISE, _POOR, _GOOD = 7 / 2, 1 / 4, 3 / 4  # the paper's Levenberg-Marquardt rule
@@ -87,28 +84,14 @@ class DampedNewton(NamedTuple):
         search, damping = self.search, min(max(aux[0], self.least_damping), self.most_damping)
         row.gather()
         for inner in range(search.max_inner):
-            row.move_to(b, phi)
-            kkt = violation(b, phi)
-            if inner == 0:
-                stats[KKT] = kkt
-            if row.empty():
-                stats[VALUE] = clear(b)
-                stats[STEPS] = kkt > 0
-                return
-            if not search.tol < kkt < math.inf:
+            if is_solved(row, b, phi, search.tol, inner, stats):
                 break
             damping, predicted = newton_direction(
                 row, b, phi, search.epsilon, damping, direction, room
             )
             change, full = line_search(row, b, phi, direction, step, search)
             damping = adapt_damping(damping, full, predicted)
-            stats[STEPS] += 1
-            if change == math.inf:
-                stats[FAILURES] += 1
-                change = multiplicative_step(row, b, phi, step)
-            if change < math.inf:
-                advance(b, step)
-                stats[VALUE] += change
+            take_step(row, b, phi, step, change, stats)
         aux[0] = damping
 
 

@@ -87,7 +87,10 @@ def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
 @kernel
 def solve_rows(job: Job, data: Nonzeros, batch: Batch, work: Workspace) -> None:
     float_mode = flush_subnormals()
-    while (block := take_ticket(pointer(batch.ticket))) < len(batch.bounds) - 1:
+    while True:
+        block = take_ticket(pointer(batch.ticket))
+        if block >= len(batch.bounds) - 1:
+            break
         for k in range(batch.bounds[block], batch.bounds[block + 1]):
             i = batch.rows[k]
             row = open_row(data, work, batch.starts[i], batch.starts[i + 1])

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -85,16 +86,26 @@ def jitable(function: Function) -> Function:
 def jitable_methods(cls: Class) -> Class:
     """Let compiled code call the public methods of a named tuple."""
 
-    def register(name: str, method: Callable[..., Any]) -> None:
-        def select(self: Any, *args: Any) -> Any:
-            return method if self.instance_class is cls else None
-
-        overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(select)
-
     for name, member in vars(cls).items():
         if callable(member) and not name.startswith("_"):
-            register(name, member)
+            if name not in _METHODS:
+                _declare_method(name, member)
+            _METHODS[name][cls] = member
     return cls
+
+
+_METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
+
+
+def _declare_method(name: str, example: Callable[..., Any]) -> None:
+    """Numba keeps one overload per name for all named tuples, and binds calls by its signature."""
+    by_class = _METHODS[name] = {}
+
+    @wraps(example)
+    def select(self: Any, *args: Any) -> Any:
+        return by_class.get(self.instance_class)
+
+    overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(select)
 
 
 def compile_seconds() -> float:

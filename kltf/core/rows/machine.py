@@ -42,7 +42,7 @@ def _advance(_: Any, address: Any, count: Any) -> Any:
     return address(address, types.intp), lambda _c, builder, _s, args: builder.gep(args[0], args[1:])
 
 
-@overload(operator.add)
+@overload(operator.add, strict=False)
 def _add(address: Any, count: Any) -> Any:
     if isinstance(address, types.CPointer) and isinstance(count, types.Integer):
         return lambda address, count: _advance(address, count)

@@ -103,10 +103,16 @@ def at_least(vector: Vector, floor: Any) -> Vector:
     raise TypeError("for compiled code only")
 
 
+def at_most(vector: Vector, ceiling: Any) -> Vector:
+    """The smaller of the two in every lane."""
+    raise TypeError("for compiled code only")
+
+
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _lanewise(getattr(operator, _name), _arithmetic(_instruction))
     _lanewise(getattr(operator, "i" + _name), _arithmetic(_instruction))
 _lanewise(at_least, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+_lanewise(at_most, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), b, a))
 
 
 @intrinsic
@@ -266,14 +272,3 @@ def nonzero_bits(_: Any, vector: Any) -> Any:
         return builder.zext(builder.bitcast(set_lanes, ir.IntType(vector.lanes)), _I64)
 
     return types.int64(vector), emit
-
-
-@intrinsic
-def root(_: Any, vector: Any) -> Any:
-    """The square root of every lane."""
-    name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
-
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        return pack(builder, [call_llvm(builder, name, v.type, v) for v in unpack(builder, args[0])])
-
-    return vector(vector), emit

@@ -91,7 +91,8 @@ def rates(kept: Products, size: int, width: int, b: Pointer, out: Pointer) -> No
     for j in range(0, size, LANES):
         store(out + j, zeros(out, 1))
     for r in range(width):
-        if (scale := b[r]) != 0:
+        scale = b[r]
+        if scale != 0:
             for entry in range(r * column_room(size), kept.ends[r]):
                 out[kept.owners[entry]] += scale * kept.entries[entry]
 

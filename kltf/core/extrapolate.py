@@ -1,0 +1,49 @@
+"""After a sweep, go further the same way, and stay there if the objective falls."""
+
+import numpy as np
+
+from kltf.core.arrays import Array
+from kltf.core.engine import Engine
+from kltf.core.factors import Factors
+from kltf.core.measure import objective
+from kltf.core.rows.jit import kernel
+
+_FIRST, _GROW, _SHRINK, _LEAST, _MOST = 0.5, 1.2, 0.6, 0.1, 1.0  # of beta
+_FLOOR = 0.1  # an entry keeps this share of itself, so that supports and positive rates stay
+
+
+class Extrapolation:
+    """Tries `max(c + beta (c - previous), c / 10)` on the weights and on the free modes."""
+
+    def __init__(self, engine: Engine, factors: Factors, free: list[int]) -> None:
+        self._engine, self._free = engine, free
+        self._previous, self._beta = factors.copy(), _FIRST
+
+    def forget(self, factors: Factors) -> None:
+        self._previous.assign(factors)
+
+    def attempt(self, factors: Factors, value: float) -> float:
+        """Given the objective at `factors`, return it at the point where they are left."""
+        engine, previous, accepted = self._engine, self._previous, False
+        leap(factors.weights, previous.weights, self._beta)
+        for mode in self._free:
+            leap(factors.padded(mode).reshape(-1), previous.padded(mode).reshape(-1), self._beta)
+            factors.weights *= factors.normalize(mode, engine.marginals[mode])
+        factors.weights *= engine.total / factors.weights.sum()
+        try:
+            tried = objective(engine, factors)
+            accepted = tried < value
+        finally:
+            if not accepted:
+                factors.assign(previous)
+        self._beta = float(np.clip(self._beta * (_GROW if accepted else _SHRINK), _LEAST, _MOST))
+        return tried if accepted else value
+
+
+@kernel
+def leap(current: Array, previous: Array, beta: float) -> None:
+    """Move `current` on, and leave its old values in `previous`."""
+    for k in range(len(current)):
+        c = current[k]
+        current[k] = max(c + beta * (c - previous[k]), _FLOOR * c)
+        previous[k] = c

@@ -1,0 +1,63 @@
+"""PQN-R: projected quasi-Newton on each row (Hansen, Plantenga and Kolda)."""
+
+from typing import NamedTuple
+
+from kltf.core import lbfgs
+from kltf.core.arrays import Array
+from kltf.core.engine import Engine
+from kltf.core.factors import Factors
+from kltf.core.methods.base import BlockSolver, Update
+from kltf.core.options import Options
+from kltf.core.rows.batch import Job
+from kltf.core.rows.jit import jitable_methods
+from kltf.core.rows.problem import Problem
+from kltf.core.search import Search, is_solved, line_search, partition, search_settings, take_step
+
+_VECTORS = 6
+
+
+@jitable_methods
+class QuasiNewton(NamedTuple):
+    """The L-BFGS memory starts empty in every solve, so the first step is along the gradient."""
+
+    search: Search
+    pairs: int
+
+    def needs(self, width: int) -> tuple[int, bool]:
+        return _VECTORS + lbfgs.LINES_PER_PAIR * self.pairs, True
+
+    def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
+        phi, phi_before, direction, step = scratch[0], scratch[1], scratch[2], scratch[3]
+        free, room, memory = scratch[4], scratch[5], scratch[_VECTORS:]
+        search, stored = self.search, 0
+        row.gather()
+        for inner in range(search.max_inner):
+            if is_solved(row, b, phi, search.tol, inner, stats):
+                break
+            if inner > 0:
+                stored = lbfgs.remember(memory, stored, step, phi_before, phi)
+            count = partition(b, phi, search.epsilon, direction, free)
+            if stored and not lbfgs.bend(memory, stored, free, count, direction, room):
+                stored = 0
+            change, _ = line_search(row, b, phi, direction, step, search)
+            if not take_step(row, b, phi, step, change, stats):
+                stored = 0
+            phi, phi_before = phi_before, phi
+
+
+def quasi_newton(options: Options) -> QuasiNewton:
+    assert options.lbfgs_memory is not None
+    return QuasiNewton(search_settings(options), options.lbfgs_memory)
+
+
+class Solver(BlockSolver):
+    def __init__(self, engine: Engine, options: Options) -> None:
+        super().__init__(engine, options)
+        self.job = quasi_newton(options)
+
+    def jobs(self) -> list[Job]:
+        return [self.job]
+
+    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
+        with factors.block(mode, self.engine.marginals[mode]):
+            return Update.of(self.engine.run(self.job, mode, factors, None, rows))

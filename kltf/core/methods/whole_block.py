@@ -1,0 +1,61 @@
+"""A whole block as one vector, for the methods that have one line search per block."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kltf.core.arrays import Array, Floats
+from kltf.core.engine import Engine
+from kltf.core.factors import Factors
+from kltf.core.measure import Measure
+from kltf.core.rows.batch import KKT, VALUE, Job
+from kltf.core.rows.jit import jitable_methods
+from kltf.core.rows.problem import Problem
+
+
+@jitable_methods
+class Gain(NamedTuple):
+    """A row's value is its `Problem.gain` for the step in `aux`."""
+
+    vectors: int = 1
+
+    def needs(self, width: int) -> tuple[int, bool]:
+        return self.vectors, True
+
+    def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
+        row.gather()
+        row.move_to(b, scratch[0])
+        stats[VALUE] = row.gain(aux)
+
+
+_PHI = Measure(sums=True, logs=False)
+JOBS: list[Job] = [_PHI, Gain()]
+
+
+class WholeBlock:
+    """The first-order part of a `Problem`, on an open block. Its point is the block itself."""
+
+    def __init__(self, engine: Engine, factors: Factors, mode: int) -> None:
+        self._engine, self._factors, self._mode = engine, factors, mode
+        self.first_violations: Floats = np.zeros(0)
+
+    def run(self, job: Job, vector: Array) -> Floats:
+        """Run a job with each row's part of `vector` as its `aux`."""
+        aux = vector.reshape(self._factors.shape[self._mode], -1)
+        stats = self._engine.run(job, self._mode, self._factors, aux)
+        if not len(self.first_violations):
+            self.first_violations = stats[:, KKT]
+        return stats
+
+    def empty(self) -> bool:
+        return False
+
+    def gather(self) -> None:
+        """Every pass forms its own products."""
+
+    def move_to(self, b: Array, phi: Array) -> None:
+        self.run(_PHI, phi)
+
+    def gain(self, step: Array) -> float:
+        with np.errstate(invalid="ignore"):
+            return float(self.run(Gain(), step)[:, VALUE].sum())

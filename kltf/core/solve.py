@@ -1,0 +1,160 @@
+"""A whole fit: its starts, the sweeps of each, and the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+import numpy as np
+
+from kltf.core import start
+from kltf.core.engine import Engine
+from kltf.core.errors import ModelError
+from kltf.core.evaluate import judge
+from kltf.core.factors import Factors
+from kltf.core.lift import lift
+from kltf.core.local import LocalEngine
+from kltf.core.measure import Measure
+from kltf.core.methods.base import make_solver
+from kltf.core.model import Model
+from kltf.core.monitor import Monitor
+from kltf.core.options import Options, mode_numbers
+from kltf.core.result import ProgressCallback, Result, Start, Status, Sweep
+from kltf.core.rows.jit import watch_compiler
+from kltf.core.score import score
+from kltf.core.sweep import Descent
+from kltf.core.tensor import Tensor
+
+
+def solve(
+    data: Tensor | Engine,
+    options: Options,
+    *,
+    init: Model | None = None,
+    resume: Result | None = None,
+    progress: ProgressCallback | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Result:
+    """Fit from a start of our own, from `init`, or on from `resume`; both have the data's rows.
+
+    Once `stop()` is true, the fit ends with the status `interrupted`. Before there is a model,
+    it raises KeyboardInterrupt instead.
+    """
+    first = resume.model if resume else init
+    options = options.for_start(data.modes, first and first.rank)
+    if first and first.shape != data.shape:
+        raise ModelError(f"the start has the shape {first.shape}, and the data {data.shape}")
+    monitor = Monitor(progress, stop, options.time_limit, resume.seconds if resume else 0.0)
+    begun = False
+
+    def give_up() -> None:
+        if not begun and monitor.stop():
+            raise KeyboardInterrupt
+
+    def compiling() -> None:
+        give_up()
+        monitor.compiling()
+
+    def preparing(fraction: float) -> None:
+        give_up()
+        monitor.watch(fraction)
+
+    with ExitStack() as stack:
+        stack.enter_context(watch_compiler(compiling))
+        with monitor.unstoppable():
+            engine: Engine
+            if isinstance(data, Tensor):
+                engine = stack.enter_context(closing(LocalEngine(data, options.threads, preparing)))
+            else:
+                engine = data
+            for job in (Measure(True, True), *make_solver(engine, options).jobs()):
+                engine.prepare(job, np.float64)
+            if first is None and options.accelerated:
+                start.prepare(engine)
+        engine.watch, begun = monitor.watch, True
+        return _best_of_starts(engine, options, monitor, init, resume)
+
+
+def _best_of_starts(
+    engine: Engine, options: Options, monitor: Monitor, init: Model | None, resume: Result | None
+) -> Result:
+    results: list[Result] = []
+    for k in range(1 if resume else options.starts):
+        monitor.start = k + 1
+        results.append(_fit(engine, options, options.seed + k, monitor, init, resume, results))
+        if results[-1].status in ("interrupted", "time_limit"):
+            break
+    best = _best(results)
+    if len(results) > 1:
+        starts = (
+            Start(seed=options.seed + k, status=r.status, objective=r.objective,
+                  score=score(r.model, best.model).score)
+            for k, r in enumerate(results)
+        )  # fmt: skip
+        best = replace(best, starts=tuple(starts))
+    if results[-1].status == "interrupted":
+        best = replace(best, status="interrupted")
+    return replace(best, seconds=monitor.seconds())
+
+
+def _best(results: list[Result]) -> Result:
+    return min(results, key=lambda result: result.objective)
+
+
+def _fit(
+    engine: Engine,
+    options: Options,
+    seed: int,
+    monitor: Monitor,
+    init: Model | None,
+    resume: Result | None,
+    earlier: list[Result],
+) -> Result:
+    free = [n for n in range(len(engine.shape)) if n not in mode_numbers(options.fix, engine.modes)]
+    notes = list(resume.notes if resume else ())
+    origins = np.array(resume.init_components if resume else range(1, init.rank + 1) if init else ())
+    if first := resume.model if resume else init:
+        drawn = () if resume else mode_numbers(options.randomize, engine.modes)
+        factors = start.supplied(engine, first, drawn, seed)
+        with monitor.unstoppable():
+            notes += lift(engine, factors, free)
+    else:
+        assert options.rank is not None
+        choose = start.wide if options.accelerated else start.uniform
+        factors = choose(engine, options.rank, seed, monitor)
+    history = resume.history if resume else ()
+    descent = Descent(engine, replace(options, seed=seed), factors, free, monitor, history)
+
+    def result(status: Status) -> Result:
+        order = np.argsort(-factors.weights, kind="stable")
+        dead = int((factors.weights == 0).sum())
+        return Result(
+            model=_model(engine, factors, order),
+            options=options,
+            status=status,
+            **vars(judge(engine, *descent.measured(), free)),
+            sweeps=descent.history[-1].sweep,
+            seconds=monitor.seconds(),
+            history=(*descent.history[:-1], descent.last_line()),
+            starts=resume.starts if resume else (),
+            init_components=tuple(origins[order].tolist()) if len(origins) else (),
+            notes=(*notes, *[f"{dead} of {factors.rank} components have the weight 0"] * (dead > 0)),
+        )
+
+    def on_sweep(line: Sweep) -> None:
+        taken = []
+
+        def snapshot() -> Result:
+            taken.append(pause.enter_context(monitor.paused()) if not taken else None)
+            return replace(_best([*earlier, result("interrupted")]), status="interrupted")
+
+        with ExitStack() as pause:  # what the caller does with a snapshot is not the solve
+            monitor.report(phase="sweep", fraction=1.0, sweep=line, snapshot=snapshot)
+
+    return result(descent.run(on_sweep))
+
+
+def _model(engine: Engine, factors: Factors, order: np.ndarray) -> Model:
+    columns = tuple(factor.take(order, axis=1) for factor in factors)
+    return Model(factors.weights[order], columns, engine.modes, engine.labels)

@@ -1,0 +1,2 @@
+def solve_tail(solver, factors, free, violations, extrapolation, value):
+    return [], value
