@@ -80,6 +80,8 @@ def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
         pointer(work.columns),
         pointer(work.entries) + work.entries.shape[1],
         pointer(work.columns) + work.columns.shape[1],
+        pointer(work.places),
+        pointer(work.places) + work.places.shape[1],
     )
     return Row(source, kept, sparse.pays(source))
 

@@ -6,7 +6,7 @@ component of 8 nonzeros, so a pass can skip the components that it does not need
 
 from kltf.core.rows.jit import jitable
 from kltf.core.rows.machine import Pointer
-from kltf.core.rows.products import Products, Source
+from kltf.core.rows.products import Products, Source, eight_products, fetch_ahead, open_tile
 from kltf.core.rows.simd import (
     LANES,
     add_totals,
@@ -18,7 +18,6 @@ from kltf.core.rows.simd import (
     transpose,
     zeros,
 )
-from kltf.core.rows.tiles import fill_tile
 from kltf.core.rows.workspace import TILE
 
 _GRAM_RUN = 256  # nonzeros over which a block of the Hessian stays in registers
@@ -28,11 +27,12 @@ _GRAM_RUN = 256  # nonzeros over which a block of the Hessian stays in registers
 def gather(source: Source, kept: Products) -> None:
     width = source.width
     for first in range(0, source.size, TILE):
-        for k in range(0, fill_tile(source, first, kept.tile, kept.counts + first), LANES):
+        for k in range(0, open_tile(source, first, width, kept.places, kept.counts + first), LANES):
+            if source.ahead:
+                fetch_ahead(source, first + k)
             panel = kept.entries + (first + k) * width
             for r in range(0, width, LANES):
-                square = load_strided(kept.tile + (k * width + r), width, 8)
-                store(panel + r * LANES, transpose(square))
+                store(panel + r * LANES, transpose(eight_products(source, kept.places + k, r)))
 
 
 @jitable

@@ -1,4 +1,4 @@
-"""The three ways in which a function gets compiled, and the time that this takes."""
+"""The ways in which a function gets compiled, and the time that this takes."""
 
 import threading
 import time
@@ -81,6 +81,11 @@ def kernel(function: Function) -> Function:
 def jitable(function: Function) -> Function:
     """Let compiled code call a function. Called from Python, it stays plain Python."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `jitable`, and never a call: one that returns vectors would pass them through memory."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def jitable_methods(cls: Class) -> Class:

@@ -6,9 +6,10 @@ rows at that nonzero. Products exist for one row at a time, never for the whole 
 
 from typing import NamedTuple
 
-from kltf.core.rows.jit import jitable
+from kltf.core.rows.jit import inlined, jitable
 from kltf.core.rows.machine import Pointer, prefetch
-from kltf.core.rows.simd import lanes
+from kltf.core.rows.simd import Vector, lanes, load_at
+from kltf.core.rows.workspace import TILE
 
 
 class Source(NamedTuple):
@@ -30,7 +31,7 @@ class Source(NamedTuple):
 class Products(NamedTuple):
     """One row's buffers. Arrays by nonzero are padded to whole vectors with counts of zero."""
 
-    tile: Pointer  # [TILE, width]: dense products on their way
+    tile: Pointer  # dense products on their way: 8 nonzeros' first vectors, their second, ...
     counts: Pointer  # x_j
     rates: Pointer  # m_j at the point of the last gradient
     spare: Pointer  # one more number per nonzero
@@ -39,6 +40,8 @@ class Products(NamedTuple):
     ends: Pointer  # sparse: where each component's entries end
     unpacked: Pointer  # sparse: the free components' products, made dense for the Hessian
     chosen: Pointer  # dense: the offsets of the components in use
+    places: Pointer  # [others, TILE]: a tile's factor rows, as offsets
+    found: Pointer  # sparse: a tile's entries, as (nonzero << 32) + component
 
 
 @jitable
@@ -47,10 +50,43 @@ def factor_row(source: Source, other: int, j: int) -> int:
 
 
 @jitable
-def fetch_ahead(source: Source, first: int, last: int) -> None:
-    """Ask for the factor rows of later nonzeros, which may belong to the next rows."""
-    for j in range(first, min(last, source.ahead)):
+def open_tile(source: Source, first: int, scale: int, places: Pointer, counts: Pointer) -> int:
+    """Look up the counts, and the factor rows times `scale`, from nonzero `first` on.
+
+    Return how many there are. They fill whole vectors: the last is repeated with a count of zero.
+    """
+    real = min(TILE, source.size - first)
+    size = (real + lanes(counts) - 1) & -lanes(counts)
+    for other in range(source.others):
+        index, offset = source.index + (other * source.stride + first), source.offsets[other]
+        for k in range(real):
+            places[other * TILE + k] = (offset + index[k]) * scale
+        for k in range(real, size):
+            places[other * TILE + k] = (offset + index[real - 1]) * scale
+    for k in range(real):
+        counts[k] = source.values[first + k]
+    for k in range(real, size):
+        counts[k] = 0.0
+    return size
+
+
+@inlined
+def eight_products(source: Source, places: Pointer, r: int) -> Vector:
+    """One vector, from component r on, of the products of 8 nonzeros in a tile."""
+    products = load_at(source.factors + r, places, 8)
+    if source.others > 1:
+        products *= load_at(source.factors + r, places + TILE, 8)
+        for other in range(2, source.others):
+            products *= load_at(source.factors + r, places + other * TILE, 8)
+    return products
+
+
+@jitable
+def fetch_ahead(source: Source, first: int) -> None:
+    """Ask for the factor rows of 8 nonzeros of the next tile, which may belong to later rows."""
+    for j in range(first + TILE, min(first + TILE + 8, source.ahead)):
         for other in range(source.others):
-            row = source.factors + factor_row(source, other, j) * source.width
-            for r in range(0, source.width, lanes(row)):
-                prefetch(row + r)
+            row = factor_row(source, other, j)
+            prefetch(source.masks + row * source.words)
+            for r in range(0, source.width, lanes(source.factors)):
+                prefetch(source.factors + (row * source.width + r))

@@ -171,15 +171,6 @@ def repeat_each(_: Any, address: Any, size: Any) -> Any:
 
 
 @intrinsic
-def store_strided(_: Any, address: Any, stride: Any, bundle: Any) -> Any:
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
-        for k, vector in enumerate(unpack(builder, args[2])):
-            _write(builder, builder.gep(args[0], [builder.mul(args[1], _I64(k))]), vector)
-
-    return types.void(address, types.int64, bundle), emit
-
-
-@intrinsic
 def store(_: Any, address: Any, bundle: Any) -> Any:
     """Write a bundle's vectors one after the other."""
 

@@ -7,11 +7,11 @@ component: those of component r run from `r * column_room(size)` to `ends[r]`.
 from kltf.core.arrays import Array
 from kltf.core.rows.jit import jitable, kernel
 from kltf.core.rows.machine import Pointer, count_bits, lowest_bit, pointer
-from kltf.core.rows.products import Products, Source, factor_row, fetch_ahead
+from kltf.core.rows.products import Products, Source, factor_row, fetch_ahead, open_tile
 from kltf.core.rows.simd import LANES, load, nonzero_bits, store, zeros
+from kltf.core.rows.workspace import TILE
 
 _SAMPLE = 16  # nonzeros on which a row's fill is measured
-_AHEAD = 16
 # The cost of a sparse product in dense entries: so much to begin with, and so much per entry.
 _FIXED_COST, _ENTRY_COST = 24, 6
 
@@ -58,31 +58,46 @@ def column_room(size: int) -> int:
 
 
 @jitable
+def _find_entries(source: Source, kept: Products, size: int) -> int:
+    """List a tile's entries. Four are written at a time, there or not: a branch costs more."""
+    count, found = 0, kept.found
+    for word in range(source.words):
+        for k in range(size):
+            bits = source.masks[kept.places[k] * source.words + word]
+            for other in range(1, source.others):
+                bits &= source.masks[kept.places[other * TILE + k] * source.words + word]
+            place, base = count, (k << 32) + 64 * word
+            count += count_bits(bits)
+            while True:
+                for offset in range(4):
+                    found[place + offset] = base + lowest_bit(bits)
+                    bits &= bits - 1
+                place += 4
+                if bits == 0:
+                    break
+    return count
+
+
+@jitable
 def gather(source: Source, kept: Products) -> None:
-    width, room, ends = source.width, column_room(source.size), kept.ends
+    width, room, ends, places = source.width, column_room(source.size), kept.ends, kept.places
     for r in range(width):
         ends[r] = r * room
-    store(kept.counts + (source.size & -LANES), zeros(kept.counts, 1))
-    for j in range(source.size):
-        if source.ahead:
-            fetch_ahead(source, j + _AHEAD, j + _AHEAD + 1)
-        kept.counts[j] = source.values[j]
-        a = source.factors + factor_row(source, 0, j) * width
-        c = source.factors + factor_row(source, min(1, source.others - 1), j) * width
-        for word in range(source.words):
-            bits = _support(source, j, word)
-            while bits:
-                r = 64 * word + lowest_bit(bits)
-                bits &= bits - 1
-                entry = ends[r]
-                ends[r] = entry + 1
-                kept.owners[entry] = j
-                kept.entries[entry] = a[r] * c[r] if source.others > 1 else a[r]
-    for other in range(2, source.others):
-        for r in range(width):
-            for entry in range(r * room, ends[r]):
-                row = factor_row(source, other, kept.owners[entry])
-                kept.entries[entry] *= source.factors[row * width + r]
+    for first in range(0, source.size, TILE):
+        open_tile(source, first, 1, places, kept.counts + first)
+        size = min(TILE, source.size - first)
+        for k in range(0, size if source.ahead else 0, 8):
+            fetch_ahead(source, first + k)
+        for n in range(_find_entries(source, kept, size)):
+            k, r = kept.found[n] >> 32, kept.found[n] & 0xFFFFFFFF
+            product = source.factors[places[k] * width + r]
+            if source.others > 1:
+                product *= source.factors[places[TILE + k] * width + r]
+                for other in range(2, source.others):
+                    product *= source.factors[places[other * TILE + k] * width + r]
+            entry = ends[r]
+            ends[r] = entry + 1
+            kept.owners[entry], kept.entries[entry] = first + k, product
 
 
 @jitable

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kltf.core.arrays import Array
+from kltf.core.limits import MAX_ORDER
 from kltf.core.rows.simd import VECTOR_BYTES
 
 TILE = 32  # nonzeros whose dense products are formed together, and stay in the level-1 cache
@@ -35,6 +36,7 @@ class Workspace(NamedTuple):
     entries: Array
     owners: Array
     columns: Array
+    places: Array
     scratch: Array  # the job's own vectors
 
     @staticmethod
@@ -46,5 +48,6 @@ class Workspace(NamedTuple):
             entries=aligned_zeros((2, room * width), dtype),
             owners=aligned_zeros((room * width,), np.int32),
             columns=aligned_zeros((2, width + SLACK), np.int64),
+            places=aligned_zeros((2, TILE * max(MAX_ORDER, width + 8)), np.int64),
             scratch=aligned_zeros((vectors, width), dtype),
         )
