@@ -15,9 +15,11 @@ from typing import TYPE_CHECKING, Any
 from kltf.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from kltf.api.convert import convert
     from kltf.api.evaluate import evaluate
     from kltf.api.fit import fit
     from kltf.api.generate import generate, generate_to
+    from kltf.api.info import info
     from kltf.api.predict import predict
     from kltf.api.report import report
     from kltf.api.score import score
@@ -43,9 +45,11 @@ if TYPE_CHECKING:
     from kltf.io.read import read
 
 _NAMES = {
+    "api.convert": "convert",
     "api.evaluate": "evaluate",
     "api.fit": "fit",
     "api.generate": "generate generate_to",
+    "api.info": "info",
     "api.predict": "predict",
     "api.report": "report",
     "api.score": "score",
@@ -67,9 +71,9 @@ _HOMES = {name: module for module, names in _NAMES.items() for name in names.spl
 __all__ = [
     "ClusterError", "DataError", "Evaluation", "Interrupted", "KltfError", "LimitError", "Model",
     "ModelError", "OptionError", "Options", "OutputError", "Progress", "RankScore", "Result",
-    "Score", "Selection", "Start", "Sweep", "Tensor", "__version__", "evaluate", "fit", "generate",
-    "generate_to", "load", "load_result", "predict", "read", "report", "save", "score", "select",
-    "to_pyttb", "to_tables", "to_tensorly",
+    "Score", "Selection", "Start", "Sweep", "Tensor", "__version__", "convert", "evaluate", "fit",
+    "generate", "generate_to", "info", "load", "load_result", "predict", "read", "report", "save",
+    "score", "select", "to_pyttb", "to_tables", "to_tensorly",
 ]  # fmt: skip
 
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from kltf.io.messages import WARNING
+
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
     from rich.table import Table
@@ -46,6 +48,7 @@ class Output:
     def __init__(self, json: bool = False, quiet: bool = False) -> None:
         self.json = json
         self.quiet = quiet
+        self._said: set[str] = set()
 
     @cached_property
     def stdout(self) -> Console:
@@ -56,9 +59,14 @@ class Output:
         return _console(stderr=True)
 
     def note(self, *messages: str) -> None:
-        """Say what was decided or mended, unless --quiet."""
-        if not self.quiet:
-            for message in messages:
+        """Say once what was decided or mended. --quiet leaves only the warnings among them."""
+        for message in messages:
+            if message in self._said:
+                continue
+            self._said.add(message)
+            if message.startswith(WARNING):
+                self.warn(message.removeprefix(WARNING))
+            elif not self.quiet:
                 self._tell("note: ", "cyan", message)
 
     def warn(self, message: str) -> None:
@@ -93,7 +101,7 @@ class Output:
     def progress(self, title: str = "", tol: float = 1e-4) -> Iterator[ProgressCallback]:
         """A callback that shows `Progress` reports: live on a terminal, else as plain lines."""
         if self.quiet:
-            yield lambda report: None
+            yield lambda report: self.note(report.message) if report.phase == "note" else None
             return
         from kltf.cli.live import display
 

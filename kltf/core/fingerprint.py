@@ -11,6 +11,7 @@ import numpy as np
 from kltf.core.arrays import Array
 from kltf.core.cells import STEP
 from kltf.core.labels import as_text
+from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
 
@@ -52,3 +53,10 @@ def combine(labels: Sequence[Array], cells: int) -> str:
 def fingerprint(tensor: Tensor) -> str:
     """Depends on labels and counts, but not on the file's format, row order or column names."""
     return combine(tensor.labels, cell_sum(tensor.coords, tensor.values))
+
+
+def model_fingerprint(model: Model) -> str:
+    digest = hashlib.sha256()
+    for array in (model.weights, *model.factors):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()[:32]

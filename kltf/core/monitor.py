@@ -32,7 +32,7 @@ class Monitor:
         earlier_seconds: float = 0.0,
     ) -> None:
         self._progress, self.stop = progress, stop or (lambda: False)
-        self._limit = time_limit or math.inf
+        self._limit = earlier_seconds + (time_limit or math.inf)
         self._zero = time.perf_counter() - compile_seconds() - earlier_seconds
         self._phase: Any = "prepare"
         self._span, self._reported = (0.0, 1.0), -math.inf

@@ -79,6 +79,7 @@ class Evaluation:
     kkt_by_mode: tuple[float, ...]
     deviance: float
     deviance_explained: float
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +92,7 @@ class Progress:
     The phase `note` carries a `message` for the user.
     """
 
-    phase: Literal["read", "compile", "prepare", "start", "sweep", "check", "note"]
+    phase: Literal["read", "generate", "compile", "prepare", "start", "sweep", "check", "note"]
     fraction: float | None = None
     message: str = ""
     start: int = 1

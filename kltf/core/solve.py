@@ -129,17 +129,17 @@ def _fit(
     def result(status: Status) -> Result:
         order = np.argsort(-factors.weights, kind="stable")
         dead = int((factors.weights == 0).sum())
+        unused = [f"{dead} of {factors.rank} components have the weight 0"] * (dead > 0)
         return Result(
             model=_model(engine, factors, order),
             options=options,
             status=status,
-            **vars(judge(engine, *descent.measured(), free)),
+            **vars(replace(judge(engine, *descent.measured(), free), notes=(*notes, *unused))),
             sweeps=descent.history[-1].sweep,
             seconds=monitor.seconds(),
             history=(*descent.history[:-1], descent.last_line()),
             starts=resume.starts if resume else (),
             init_components=tuple(origins[order].tolist()) if len(origins) else (),
-            notes=(*notes, *[f"{dead} of {factors.rank} components have the weight 0"] * (dead > 0)),
         )
 
     def on_sweep(line: Sweep) -> None:

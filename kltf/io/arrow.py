@@ -77,15 +77,18 @@ def from_numpy(values: Array, present: Array | None = None) -> pa.Array:
     return pa.Array.from_buffers(kind, len(values), [mask, pa.py_buffer(data)])
 
 
+def binaries(fields: Sequence[bytes]) -> pa.Array:
+    ends = np.zeros(len(fields) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, fields), np.int64, len(fields)), out=ends[1:])
+    small = ends[-1] < 2**31
+    kind, ends = (pa.binary(), ends.astype(np.int32)) if small else (pa.large_binary(), ends)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(fields))]
+    return pa.Array.from_buffers(kind, len(fields), buffers)
+
+
 def strings(texts: Sequence[str]) -> pa.Array:
-    encoded = [text.encode("utf-8", "replace") for text in texts]
-    ends = np.zeros(len(encoded) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=ends[1:])
-    kind, ends = (
-        (pa.string(), ends.astype(np.int32)) if ends[-1] < 2**31 else (pa.large_string(), ends)
-    )
-    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(kind, len(encoded), buffers)
+    fields = binaries([text.encode("utf-8", "replace") for text in texts])
+    return fields.view(pa.string() if fields.type == pa.binary() else pa.large_string())
 
 
 def text_scalar(text: str, kind: pa.DataType | None = None) -> pa.Scalar:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import itertools
 import os
 import secrets
 import shutil
@@ -87,3 +88,10 @@ def sync(path: Path) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+def unused_name(name: str) -> str:
+    """The name, or the first of name-2, name-3, ... (before the extension) that is free."""
+    base, extension = os.path.splitext(name)
+    numbered = (f"{base}-{n}{extension}" if n > 1 else name for n in itertools.count(1))
+    return next(candidate for candidate in numbered if not os.path.lexists(candidate))

@@ -170,3 +170,9 @@ def _settle(folder: Path, kind: Kind) -> None:
             shutil.copyfile(new, folder / new.name)
             sync(folder / new.name)
     shutil.rmtree(pending.rename(folder / _PARTIAL))
+
+
+def remove(folder: Path) -> None:
+    """Remove a folder so that no part of it stays under its name."""
+    shutil.rmtree(doomed := _beside(folder, _PARTIAL), ignore_errors=True)
+    shutil.rmtree(folder.rename(doomed))

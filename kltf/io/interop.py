@@ -9,30 +9,25 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
 from kltf.core.arrays import Array
-from kltf.core.errors import DataError, OptionError
+from kltf.core.errors import DataError
 from kltf.core.result import ProgressCallback
 from kltf.core.tensor import Tensor
-from kltf.io.read import read
-from kltf.io.table import from_table
+from kltf.io.formats.arrow_table import as_table
+from kltf.io.read import TABLE_OPTIONS, read
+from kltf.io.reading import Reading, ReadOptions
+from kltf.io.tabular.assemble import assemble
 
 _Cells = tuple[Any, Any, Sequence[int] | None]  # coordinates, values, shape
 
 
 def as_tensor(
-    data: Any,
-    *,
-    modes: Sequence[str] | None = None,
-    value: str | None = None,
-    events: bool = False,
-    shape: Sequence[int] | None = None,
-    drop_missing: bool = False,
-    progress: ProgressCallback | None = None,
+    data: Any, *, progress: ProgressCallback | None = None, **options: Unpack[ReadOptions]
 ) -> Tensor:
     """Read a path, a table, a sparse or dense array, or a pair (coordinates, values).
 
@@ -40,41 +35,29 @@ def as_tensor(
     from 1, and `modes` names the axes. Coordinates are one row of indices for each mode; their
     transpose serves too, unless it is square.
     """
-    choices: dict[str, Any] = {
-        "modes": modes,
-        "value": value,
-        "events": events,
-        "shape": shape,
-        "drop_missing": drop_missing,
-    }
-    if isinstance(data, Tensor):
-        _refuse(choices, "a tensor that is already read")
-        return data
     if isinstance(data, str | os.PathLike):
-        return read(os.fspath(data), **choices, progress=progress)
+        return read(data, progress=progress, **options)
+    reading = Reading.of(**options)
+    if isinstance(data, Tensor):
+        reading.refuse("a tensor that is already read")
+        return data
     try:
         table, notes = _as_table(data)
     except (pa.ArrowException, OverflowError) as error:
         raise DataError(f"the table cannot be read: {error}") from error
     if table is not None:
-        tensor = from_table(table, **choices)
+        reading.refuse("a table", *TABLE_OPTIONS)
+        tensor = assemble(as_table(table), reading)
         return replace(tensor, notes=(*notes, *tensor.notes))
     coords, values, own_shape = _as_cells(data)
-    _refuse({"value": value, "events": events, "drop_missing": drop_missing}, "an array")
-    names = modes.split(",") if isinstance(modes, str) else modes
-    return Tensor.from_coords(coords, values, own_shape if shape is None else shape, names)
+    reading.refuse("an array", "modes", "shape")
+    return Tensor.from_coords(coords, values, reading.shape or own_shape, reading.modes)
 
 
 def is_instance(thing: object, library: str, *classes: str) -> bool:
     """`isinstance` for a library that may be neither installed nor loaded."""
     module = sys.modules.get(library)
     return isinstance(thing, tuple(getattr(module, c) for c in classes if hasattr(module, c)))
-
-
-def _refuse(choices: dict[str, Any], what: str) -> None:
-    for name, choice in choices.items():
-        if choice is not None and choice is not False:
-            raise OptionError(f"{name} does not apply to {what}; leave it out")
 
 
 def _as_table(data: Any) -> tuple[pa.Table | None, list[str]]:

@@ -27,3 +27,6 @@ def reason(error: BaseException) -> str:
     """A library's own account of a failure."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return printable(text.strip().split("\n")[0], 160).rstrip(".")
+
+
+WARNING = "warning: "  # opens a note that the user must not miss

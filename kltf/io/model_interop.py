@@ -7,14 +7,13 @@ import os
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from kltf.core.errors import KltfError, ModelError
 from kltf.core.model import Model
 from kltf.core.result import Result
+from kltf.io.factor_files import factor_table
 from kltf.io.interop import is_instance
-from kltf.io.labels import to_arrow
 from kltf.io.models import load
 
 
@@ -31,9 +30,9 @@ def as_model(source: Any) -> Model:
     if isinstance(source, str | os.PathLike):
         return load(os.fspath(source))
     if is_instance(source, "pyttb", "ktensor"):
-        return _from_factors(source.weights, source.factor_matrices)
+        return Model.from_factors(source.weights, source.factor_matrices)
     if is_instance(source, "tensorly.cp_tensor", "CPTensor"):
-        return _from_factors(source.weights, source.factors)
+        return Model.from_factors(source.weights, source.factors)
     raise ModelError(
         f"a {type(source).__name__} is no model; give a path, a kltf model or result, "
         "a pyttb ktensor or a TensorLy CPTensor"
@@ -56,12 +55,7 @@ def to_tensorly(model: Model | Result) -> Any:
 def to_tables(model: Model | Result) -> dict[str, pa.Table]:
     """For each mode's name, its factor as an Arrow table: `label`, then `c1` to `cR`."""
     model = as_model(model)
-    labels = model.labels or tuple(np.arange(1, size + 1) for size in model.shape)
-    names = ["label", *(f"c{r + 1}" for r in range(model.rank))]
-    return {
-        mode: pa.table([to_arrow(rows), *factor.T.copy()], names=names)
-        for mode, rows, factor in zip(model.modes, labels, model.factors, strict=True)
-    }
+    return {mode: factor_table(model, n) for n, mode in enumerate(model.modes)}
 
 
 def _library(name: str) -> ModuleType:
@@ -69,19 +63,3 @@ def _library(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError as error:
         raise MissingLibraryError(f"this needs {name}; run: pip install {name}") from error
-
-
-def _from_factors(weights: Any, factors: Any) -> Model:
-    """Move the columns' sums into the weights."""
-    weights = np.array(weights, np.float64)
-    factors = [np.array(factor, np.float64, order="C") for factor in factors]
-    if len(factors) < 2:
-        raise ModelError(f"the model has {len(factors)} mode(s); it needs at least 2")
-    if not all(np.isfinite(part).all() and (part >= 0).all() for part in (weights, *factors)):
-        raise ModelError("the model has negative or non-finite entries, so it gives no counts")
-    for factor in factors:
-        sums = factor.sum(axis=0)
-        weights *= sums
-        factor[:, sums == 0] = 1
-        factor /= factor.sum(axis=0)
-    return Model(weights, tuple(factors), tuple(f"mode{n + 1}" for n in range(len(factors))))

@@ -14,6 +14,14 @@ from kltf.core.options import Options
 from kltf.core.result import Progress, Result, Start, Status, Sweep
 from kltf.version import VERSION
 
+# By status: how a fit ended, and the remedy.
+ENDINGS = {
+    "converged": ("converged", ""),
+    "max_sweeps": ("met its limit on sweeps", "Go on with --resume and a higher --max-sweeps."),
+    "time_limit": ("met its time limit", "Go on with --resume."),
+    "stalled": ("stalled", "Try another --seed or --method, or a wider --tol."),
+    "interrupted": ("was interrupted", "Go on with --resume."),
+}
 _FIGURES = ("objective", "kkt", "deviance", "deviance_explained", "seconds")
 _HISTORY = {
     "sweep": int,

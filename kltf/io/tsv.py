@@ -47,6 +47,10 @@ def as_fields(column: pa.Array, delimiter: str = "\t") -> pa.Array:
     return pc.coalesce(fields, arrow.text_scalar("", fields.type))
 
 
+def text_fields(texts: Sequence[str], delimiter: str = "\t") -> list[str]:
+    return as_fields(arrow.strings(texts), delimiter).to_pylist()
+
+
 def quote(fields: pa.Array, delimiter: str) -> pa.Array:
     # Commas and semicolons too: a spreadsheet that splits on them would start a new cell there.
     special = pc.match_substring_regex(fields, f'[{re.escape(delimiter)}\t,;|"\r\n]')
@@ -68,8 +72,7 @@ def join_lines(fields: Sequence[pa.Array], delimiter: str) -> bytes:
 
 
 def table_lines(table: pa.Table, delimiter: str = "\t") -> Iterator[bytes]:
-    names = as_fields(arrow.strings(table.column_names), delimiter).to_pylist()
-    yield (delimiter.join(names) + "\n").encode()
+    yield (delimiter.join(text_fields(table.column_names, delimiter)) + "\n").encode()
     for batch in table.to_batches(ROWS):
         yield join_lines([as_fields(column, delimiter) for column in batch.columns], delimiter)
 

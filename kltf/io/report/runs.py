@@ -17,16 +17,8 @@ from kltf.core.model import Model
 from kltf.core.result import Result
 from kltf.io.model_interop import as_model
 from kltf.io.models import load_result
-from kltf.io.record import DataFacts, Fit
+from kltf.io.record import ENDINGS, DataFacts, Fit
 from kltf.io.report.wording import amount, counted, listed, percent, visible
-
-_ENDINGS = {
-    "converged": ("converged", ""),
-    "max_sweeps": ("met its limit on sweeps", "Go on with --resume and a higher --max-sweeps."),
-    "time_limit": ("met its time limit", "Go on with --resume and a higher --time-limit."),
-    "stalled": ("stalled", "Try another --seed or --method, or a wider --tol."),
-    "interrupted": ("was interrupted", "Go on with --resume."),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +90,7 @@ def summary(run: Run) -> list[str]:
         return [*sentences, f"It has {components}. No fit is on record."]
     effort = f"{counted(fit.sweeps, 'sweep')} and {amount(fit.seconds)} s"
     sentences.append(
-        f"{run.method} fitted {components}, and {_ENDINGS[fit.status][0]} after {effort}."
+        f"{run.method} fitted {components}, and {ENDINGS[fit.status][0]} after {effort}."
     )
     if len(fit.starts) > 1:
         others = sorted(start.score for start in fit.starts)[:-1]
@@ -120,7 +112,7 @@ def warnings(run: Run) -> list[tuple[str, str]]:
     """A heading and an explanation for each reason to doubt the model."""
     found, fit = [], run.fit
     if fit and not fit.converged:
-        ending, remedy = _ENDINGS[fit.status]
+        ending, remedy = ENDINGS[fit.status]
         state = f"a KKT violation of {fit.kkt:.2g}, against a tolerance of {fit.options.tol:g}"
         found.append(("Not converged", f"The fit {ending} at {state}. {remedy}"))
     if dead := dead_components(run.model):

@@ -1,0 +1,60 @@
+"""`kltf.convert`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Unpack
+
+from kltf.core.result import Progress, ProgressCallback
+from kltf.io import folders, models
+from kltf.io.atomic import PathLike, check_target
+from kltf.io.formats import npz
+from kltf.io.formats.header import Header
+from kltf.io.formats.parquet import MAGIC
+from kltf.io.lines import head
+from kltf.io.read import read
+from kltf.io.reading import Reading, ReadOptions
+from kltf.io.source import opened
+from kltf.io.write import DATA_FORMATS, format_of, write_tensor
+
+
+def convert(
+    source: PathLike,
+    target: PathLike,
+    *,
+    to: str | None = None,
+    format: str = "parquet",
+    force: bool = False,
+    progress: ProgressCallback | None = None,
+    **options: Unpack[ReadOptions],
+) -> list[Path]:
+    """Convert data to data, or a model to a model, and return the files written.
+
+    The target's extension names the format, unless `to` does. A model's target without an
+    extension is a model folder, whose factors have the given `format`.
+    """
+    if _is_model(source):
+        Reading.of(**options).refuse("a model")
+        if format_of(target, models.MODEL_FORMATS | {"": "folder"}, to) != "folder":
+            return models.export(models.load(source), target, force, to)
+        recorded = (folders.current(Path(source)) / "fit.json").is_file()
+        whole = models.load_result(source) if recorded else models.load(source)
+        return [models.save(whole, target, format=format, force=force)]
+    format_of(target, DATA_FORMATS, to)
+    check_target(target, force)
+    tensor = read(source, progress=progress, **options)
+    if progress:
+        for note in tensor.notes:
+            progress(Progress(phase="note", message=note))
+    return write_tensor(tensor, target, force, to)
+
+
+def _is_model(path: PathLike) -> bool:
+    if not os.path.isfile(path):
+        return os.path.exists(folders.current(Path(path)) / "model.json")
+    with opened(path) as source:
+        if npz.is_npz(source):
+            return "factor_1.npy" in source.members()
+        rows = [] if source.magic.startswith(MAGIC) else Header(source, head(source)).rows
+        return bool(rows) and [word.lower() for word in rows[0][1]] == ["ktensor"]

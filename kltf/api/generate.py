@@ -1,0 +1,117 @@
+"""`kltf.generate` and `kltf.generate_to`."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kltf.core import generate as core
+from kltf.core.errors import OptionError
+from kltf.core.model import Model
+from kltf.core.result import Progress, ProgressCallback
+from kltf.core.tensor import Tensor
+from kltf.io import folders
+from kltf.io.atomic import PathLike, check_target, resolve
+from kltf.io.limits import check_declared, check_rank, require_memory
+from kltf.io.models import MODEL_FOLDER, write_folder
+from kltf.io.reading import parse_shape
+from kltf.io.source import stem
+from kltf.io.write import TABLE_FORMATS, as_tables, creating, format_of, write_tables
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_PART = re.compile(r"part-\d{5,}\.parquet|_KLTF")
+_PARTS = folders.Kind("a folder of generated parts", lambda f: (f / "_KLTF").exists(), _PART)
+
+
+def _checked(shape: str | Sequence[int], rank: int, *settings: Any) -> tuple[int, ...]:
+    sizes = parse_shape(shape)
+    check_declared(sizes, "--shape")
+    core.check_problem(sizes, rank, *settings)
+    check_rank(rank)
+    require_memory(32 * rank * sum(sizes), f"A true model of rank {rank:,}")
+    return sizes
+
+
+def generate(
+    shape: str | Sequence[int],
+    rank: int,
+    samples: int = 500_000,
+    *,
+    seed: int = 0,
+    boost_fraction: float = 0.2,
+    boost_scale: float = 10,
+    collinearity: float | None = None,
+) -> tuple[Tensor, Model]:
+    """Draw a true model as the paper does, and a tensor of `samples` events from it.
+
+    >>> tensor, truth = generate((20, 30, 40), rank=3, samples=5000)
+    >>> tensor.total, truth.rank
+    (5000.0, 3)
+    """
+    settings = (samples, seed, boost_fraction, boost_scale, collinearity)
+    return core.generate(_checked(shape, rank, *settings), rank, *settings)
+
+
+def truth_folder(out: PathLike) -> Path:
+    return Path(out).parent / f"{stem(out)}-truth"
+
+
+def generate_to(
+    out: PathLike,
+    shape: str | Sequence[int],
+    rank: int,
+    samples: int = 500_000,
+    *,
+    seed: int = 0,
+    boost_fraction: float = 0.2,
+    boost_scale: float = 10,
+    collinearity: float | None = None,
+    truth: PathLike | None = None,
+    force: bool = False,
+    progress: ProgressCallback | None = None,
+) -> int:
+    """As `generate`, but streamed to disk in bounded memory. Returns the number of nonzeros.
+
+    `out` is a .parquet, .tsv or .csv file or, without an extension, a folder of Parquet parts.
+    The true model goes to `truth`, or to `<out's name>-truth` beside it.
+    """
+    settings = (samples, seed, boost_fraction, boost_scale, collinearity)
+    sizes, truth = _checked(shape, rank, *settings), truth or truth_folder(out)
+    in_parts = os.fspath(out).endswith("/") or not Path(out).suffix or os.path.isdir(out)
+    if resolve(truth).is_relative_to(resolve(out)) or resolve(out).is_relative_to(resolve(truth)):
+        raise OptionError("--truth and --out must be separate places")
+    nonzeros, events = 0, 0.0
+
+    def blocks() -> Iterator[list[pa.Table]]:
+        nonlocal nonzeros, events
+        for block in core.draw_blocks(model, samples, seed):
+            yield list(as_tables(core.as_tensor(block, model), whole=True))
+            nonzeros, events = nonzeros + len(block[1]), events + block[1].sum()
+            if progress:
+                progress(Progress(phase="generate", fraction=events / samples))
+
+    with ExitStack() as stack:
+        if in_parts:
+            folder = stack.enter_context(folders.claim(out, _PARTS, force))
+        else:
+            kind = format_of(out, TABLE_FORMATS)
+            check_target(out, force)
+        model_folder = stack.enter_context(folders.claim(truth, MODEL_FOLDER, force))
+        model = core.true_model(sizes, rank, *settings)
+        if in_parts:
+            staged = stack.enter_context(folders.replacing(folder, _PARTS))
+            (staged / "_KLTF").touch()
+            for n, tables in enumerate(blocks()):
+                with (staged / f"part-{n:05}.parquet").open("wb") as part:
+                    write_tables(part, tables, "parquet")
+        else:
+            file = stack.enter_context(creating(out, force))
+            write_tables(file, (table for tables in blocks() for table in tables), kind)
+        write_folder(model, model_folder, "parquet")
+    return nonzeros

@@ -1,0 +1,57 @@
+"""`kltf.info`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from kltf.core.labels import as_text
+from kltf.core.memory import fit_bytes
+from kltf.core.result import ProgressCallback
+from kltf.io.interop import as_tensor
+from kltf.io.limits import available_memory, check_rank
+from kltf.io.reading import ReadOptions
+
+_COMMONEST = 5
+_TYPES = {"i": "integer", "u": "integer", "f": "number", "b": "boolean", "M": "date", "O": "text"}
+
+
+def info(
+    data: Any,
+    *,
+    rank: int = 20,
+    progress: ProgressCallback | None = None,
+    **options: Unpack[ReadOptions],
+) -> dict[str, Any]:
+    """What `kltf info --json` prints: how the data was understood, and what a fit will need.
+
+    >>> info("sample_data/tiny.tsv")["shape"]
+    [3, 4, 4]
+    """
+    check_rank(rank)
+    tensor = as_tensor(data, progress=progress, **options)
+    empty, commonest = [], []
+    for index, labels in zip(tensor.coords, tensor.labels, strict=True):
+        totals = np.bincount(index, tensor.values, len(labels))
+        top = np.argsort(-totals, kind="stable")[: min(_COMMONEST, np.count_nonzero(totals))]
+        pairs = zip(as_text(labels[top]), totals[top].tolist(), strict=True)
+        commonest.append([{"label": label, "total": total} for label, total in pairs])
+        empty.append(int((totals == 0).sum()))
+    return {
+        "shape": list(tensor.shape),
+        "modes": list(tensor.modes),
+        "nonzeros": tensor.nonzeros,
+        "total": tensor.total,
+        "value": tensor.value_column,
+        "label_types": [_TYPES.get(labels.dtype.kind, "text") for labels in tensor.labels],
+        "density": tensor.nonzeros / math.prod(tensor.shape),
+        "duplicates": tensor.duplicates,
+        "empty_slices": empty,
+        "commonest": commonest,
+        "rank": rank,
+        "fit_bytes": fit_bytes(tensor.shape, tensor.nonzeros, rank),
+        "available_bytes": available_memory(),
+        "notes": list(tensor.notes),
+    }

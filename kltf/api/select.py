@@ -1,0 +1,62 @@
+"""`kltf.select`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Unpack
+
+from kltf.api.fit import FitOptions, split_options
+from kltf.api.inputs import require_room
+from kltf.core import select as core
+from kltf.core.errors import OptionError
+from kltf.core.options import Options
+from kltf.core.ranges import whole_numbers
+from kltf.core.result import Progress, ProgressCallback
+from kltf.io.atomic import PathLike, atomic_file, check_target
+from kltf.io.figure import figure_format, render
+from kltf.io.interop import as_tensor
+from kltf.io.limits import check_rank
+from kltf.io.report.ranks import draw_ranks
+
+
+def select(
+    data: Any,
+    ranks: str | int | Iterable[int],
+    *,
+    holdout: float = 0.2,
+    seeds: int = 2,
+    out: PathLike | None = None,
+    force: bool = False,
+    progress: ProgressCallback | None = None,
+    **options: Unpack[FitOptions],
+) -> core.Selection:
+    """Compare ranks by the likelihood of held-out events. `out` names a plot to write.
+
+    >>> import kltf
+    >>> tensor, _ = kltf.generate((20, 30, 40), rank=3, samples=20_000)
+    >>> select(tensor, "2-4").best_rank
+    3
+    """
+    numbers = whole_numbers(ranks, "--ranks")
+    check_rank(numbers[-1])
+    given, reading = split_options(dict(options))
+    (chosen := Options(**given | {"rank": numbers[0]})).check_start(None)
+    if not 0 < holdout < 1:
+        raise OptionError(f"--holdout must be between 0 and 1, not {holdout!r}")
+    if not isinstance(seeds, Integral) or seeds < 1:
+        raise OptionError(f"--seeds must be a whole number, at least 1, not {seeds!r}")
+    if out is not None:
+        kind = figure_format(Path(out))
+        check_target(out, force)
+    tensor = as_tensor(data, progress=progress, **reading)
+    require_room(tensor, numbers[-1])
+    if progress:
+        for note in tensor.notes:
+            progress(Progress(phase="note", message=note))
+    selection = core.select(tensor, numbers, chosen, holdout=holdout, seeds=seeds, progress=progress)
+    if out is not None:
+        with atomic_file(out, force) as file:
+            file.write_bytes(render(lambda figure: draw_ranks(figure, selection), kind)[0])
+    return selection

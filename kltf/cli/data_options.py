@@ -1,0 +1,70 @@
+"""The options of every command that reads DATA."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+Data = Annotated[
+    str, typer.Argument(metavar="DATA", help="A file, a folder of Parquet parts, or - for stdin.")
+]
+
+
+def text(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+def _option(kind: Any, default: Any, option: Any) -> tuple[Any, Any]:
+    return Annotated[kind, option], default
+
+
+_OPTIONS = {
+    "modes": _option(
+        str | None,
+        None,
+        text(
+            "A,B,...",
+            "The columns that are modes. Bucket a time with :hour, :day, :week, :month, :year, "
+            ":hour-of-day or :weekday.",
+        ),
+    ),
+    "value": _option(str | None, None, text("NAME", "The column that holds the counts.")),
+    "events": _option(bool, False, typer.Option("--events", help="Count each row once.")),
+    "shape": _option(str | None, None, text("IxJ...", "Declare sizes; indices become positions.")),
+    "drop_missing": _option(
+        bool, False, typer.Option("--drop-missing", help="Leave out rows with an empty label.")
+    ),
+    "header": _option(
+        bool | None, None, typer.Option("--header/--no-header", help="Whether text has a header.")
+    ),
+    "delimiter": _option(str | None, None, text("CHAR", "The separator of text, if not detected.")),
+    "encoding": _option(str | None, None, text("NAME", "The encoding of text, as in cp1251.")),
+    "decimal": _option(str | None, None, text(".|,", "The decimal mark of the counts.")),
+    "date_order": _option(str | None, None, text("dmy|mdy", "How to read 01/02/2024.")),
+}
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Put these options in place of the parameter `reading`, which gets them as a dictionary."""
+    parameters = []
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        if parameter.name != "reading":
+            parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+            continue
+        for name, (annotation, default) in _OPTIONS.items():
+            parameters.append(
+                inspect.Parameter(name, parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            )
+
+    @wraps(command)
+    def with_reading(**given: Any) -> None:
+        reading = {name: given.pop(name) for name in _OPTIONS}
+        command(**given, reading=reading)
+
+    with_reading.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_reading.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_reading

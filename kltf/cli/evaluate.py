@@ -1,0 +1,36 @@
+"""`kltf evaluate`."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from kltf.cli.data_options import Data, reads_data
+from kltf.cli.output import Json, Output, Quiet, table
+
+ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A model folder or a ktensor file.")]
+
+
+@reads_data
+def command(
+    model: ModelPath, data: Data, *, reading: dict[str, Any], json: Json = False, quiet: Quiet = False
+) -> None:
+    """Give a model's objective, KKT violation and deviance on data.
+
+    \b
+    Example:
+      kltf evaluate flights-r20-pdnr flights.parquet
+    """
+    from kltf.api.evaluate import evaluate
+
+    output = Output(json, quiet)
+    with output.progress() as progress:
+        found = evaluate(model, data, progress=progress, **reading)
+    output.note(*found.notes)
+    shown = table("", "")
+    shown.add_row("objective", f"{found.objective:,.3f}")
+    shown.add_row("KKT violation", f"{found.kkt:.2e}")
+    shown.add_row("deviance", f"{found.deviance:,.3f}")
+    if abs(found.deviance_explained) < float("inf"):
+        shown.add_row("deviance explained", f"{found.deviance_explained:.1%}")
+    output.result(asdict(found), shown)

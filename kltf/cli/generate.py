@@ -1,0 +1,51 @@
+"""`kltf generate`."""
+
+from typing import Annotated
+
+import typer
+
+from kltf.cli.data_options import text
+from kltf.cli.output import Force, Json, Output, Quiet
+
+
+def command(
+    shape: Annotated[str, text("IxJ...", "The sizes of two or more modes.")],
+    rank: Annotated[int, text("R", "The number of true components.")],
+    out: Annotated[
+        str, text("DATA", "A .parquet, .tsv or .csv file; without an extension, a folder of parts.")
+    ],
+    samples: Annotated[int, typer.Option(metavar="N", help="The total count.")] = 500_000,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of model and events.")] = 0,
+    boost_fraction: Annotated[
+        float, typer.Option(metavar="X", help="The share of large entries in a column.")
+    ] = 0.2,
+    boost_scale: Annotated[float, typer.Option(metavar="X", help="How large they are.")] = 10,
+    collinearity: Annotated[
+        float | None, text("ALPHA", "Make the columns alike: the smaller, the more.")
+    ] = None,
+    truth: Annotated[str | None, text("DIR", "Default: <data name>-truth, beside the data.")] = None,
+    force: Force = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Draw a count tensor from a known model, as the paper does.
+
+    \b
+    Example:
+      kltf generate --shape 200x300x400 --rank 20 --out synthetic.parquet
+    """
+    from kltf.api.generate import generate_to, truth_folder
+    from kltf.io.reading import parse_shape
+
+    output, truth = Output(json, quiet), truth or str(truth_folder(out))
+    with output.progress() as progress:
+        nonzeros = generate_to(
+            out, shape, rank, samples, seed=seed, boost_fraction=boost_fraction,
+            boost_scale=boost_scale, collinearity=collinearity, truth=truth, force=force,
+            progress=progress,
+        )  # fmt: skip
+    output.written(
+        {"out": out, "truth": truth, "shape": parse_shape(shape), "rank": rank,
+         "nonzeros": nonzeros, "total": samples},
+        f"Wrote {out} ({nonzeros:,} nonzeros, total {samples:,}) and the true model {truth}",
+    )  # fmt: skip

@@ -1,0 +1,49 @@
+"""`kltf info`."""
+
+from typing import Annotated, Any
+
+from kltf.cli.data_options import Data, reads_data, text
+from kltf.cli.output import Json, Output, Quiet, safe, table
+
+
+@reads_data
+def command(
+    data: Data,
+    *,
+    reading: dict[str, Any],
+    rank: Annotated[int, text("R", "The rank for the memory estimate. Default: 20.")] = 20,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Show how a file is understood, and the memory that a fit will need.
+
+    \b
+    Example:
+      kltf info flights.parquet
+      kltf info log.csv --modes host,port,time:weekday
+    """
+    from kltf.api.info import info
+    from kltf.io.limits import format_bytes
+    from kltf.io.messages import counted, printable
+
+    output = Output(json, quiet)
+    with output.progress() as progress:
+        found = info(data, rank=rank, progress=progress, **reading)
+    output.note(*found["notes"])
+    modes = table("mode", "type", "commonest labels", "size", "empty", left=3)
+    keys = ("modes", "label_types", "commonest", "shape", "empty_slices")
+    for mode, kind, top, size, empty in zip(*(found[key] for key in keys), strict=True):
+        leading = (f"{printable(t['label'], 24)} ({t['total']:,.12g})" for t in top[:3])
+        modes.add_row(safe(mode), kind, safe(", ".join(leading)), f"{size:,}", f"{empty:,}")
+    room = found["available_bytes"]
+    output.result(
+        found,
+        f"{' x '.join(f'{size:,}' for size in found['shape'])}, "
+        f"{counted(found['nonzeros'], 'nonzero')}, total {found['total']:,.15g}",
+        f"Density {found['density']:.3g}; {counted(found['duplicates'], 'repeated row')} summed.",
+        "",
+        modes,
+        "",
+        f"A fit at rank {rank} needs about {format_bytes(found['fit_bytes'])} of memory"
+        + ("." if room is None else f", and {format_bytes(room)} is free."),
+    )

@@ -1,0 +1,70 @@
+"""What `kltf fit` prints at its end."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Iterator
+
+import numpy as np
+from rich.console import RenderableType
+from rich.table import Table
+
+from kltf.cli.output import Output, safe, table
+from kltf.core.labels import as_text
+from kltf.core.methods import METHODS
+from kltf.core.model import Model
+from kltf.core.result import Result
+from kltf.io.messages import counted
+from kltf.io.record import ENDINGS, to_record
+
+_COMPONENTS, _LABELS, _LABEL_WIDTH = 5, 3, 20
+
+
+def show_fit(output: Output, result: Result, folder: str) -> None:
+    output.note(*result.notes)
+    if not result.converged:
+        ending, remedy = ENDINGS[result.status]
+        output.warn(f"the fit {ending} at a KKT violation of {result.kkt:.1e}. {remedy}")
+    shown = () if output.json or output.quiet else _summary(result, folder)
+    output.written(to_record(result), *shown)
+
+
+def _summary(result: Result, folder: str) -> Iterator[RenderableType]:
+    title, model = METHODS[result.options.method].title, result.model
+    effort = f"{counted(result.sweeps, 'sweep')} and {result.seconds:.2f} s"
+    yield f"{title} at rank {model.rank} {ENDINGS[result.status][0]} after {effort}."
+    figures = f"Objective {result.objective:,.2f}, KKT violation {result.kkt:.2e}"
+    if math.isfinite(result.deviance_explained):
+        figures += f", deviance explained {result.deviance_explained:.1%}"
+    yield figures + "."
+    if result.starts:
+        starts = table("seed", "status", "objective", "score against the best", left=2)
+        for start in result.starts:
+            starts.add_row(str(start.seed), start.status, f"{start.objective:,.2f}", f"{start.score:.3f}")
+        yield from ("", starts)
+    sparsity = table("mode", "labels", "exact zeros", "KKT")
+    for mode, factor, kkt in zip(model.modes, model.factors, result.kkt_by_mode, strict=True):
+        zeros = 1 - np.count_nonzero(factor) / factor.size
+        sparsity.add_row(safe(mode), f"{len(factor):,}", f"{zeros:.1%}", f"{kkt:.1e}")
+    yield from ("", sparsity, "", _components(model), "")
+    yield f"Wrote {folder}. To look at it: kltf report {shlex.quote(folder)}"
+
+
+def _components(model: Model) -> Table:
+    assert model.labels is not None
+    made = table("", "share", *model.modes, left=2 + model.order)
+    for r in range(min(model.rank, _COMPONENTS)):
+        cells = [f"c{r + 1}", f"{model.weights[r] / (model.weights.sum() or 1):.1%}"]
+        for factor, labels in zip(model.factors, model.labels, strict=True):
+            column = factor[:, r]
+            top = np.argpartition(-column, min(_LABELS, len(column)) - 1)[:_LABELS]
+            top = top[np.lexsort((top, -column[top]))]
+            cells.append(", ".join(map(_short, as_text(labels[top[column[top] > 0]]))))
+        made.add_row(*cells)
+    return made
+
+
+def _short(label: str) -> str:
+    text = safe(label)
+    return text if len(text) <= _LABEL_WIDTH else text[: _LABEL_WIDTH - 3] + "..."

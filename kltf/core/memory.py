@@ -1,0 +1,15 @@
+"""The memory that a fit needs. Importing this loads no Numba."""
+
+from collections.abc import Sequence
+
+_PROGRAM = 300e6  # the interpreter, the libraries, the compiler and the threads' workspaces
+_FACTOR_COPIES = 6  # the working one, the last sweep's, the wide start's, the result's, ...
+_HESSIANS = 4  # two for each of two threads
+
+
+def fit_bytes(shape: Sequence[int], nonzeros: int, rank: int) -> int:
+    """An estimate of the peak: the tensor, a copy sorted by each further mode, and the factors."""
+    order, width = len(shape), -(-rank // 8) * 8
+    per_nonzero = 4 * order + 8 + (order - 1) * (4 * (order - 1) + 8)
+    per_row = 8 * width * _FACTOR_COPIES + 100
+    return int(_PROGRAM + per_nonzero * nonzeros + per_row * sum(shape) + 8 * _HESSIANS * width**2)

@@ -1,0 +1,146 @@
+"""TSV, CSV and other delimited text. PyArrow parses it; only an untidy block takes a Python loop."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from kltf.core.errors import DataError
+from kltf.io import arrow
+from kltf.io.formats.dialect import Dialect, Record, ragged, records
+from kltf.io.lines import Block, blocks
+from kltf.io.source import Source
+from kltf.io.tabular.table import Part, Piece, Table
+
+_COMMENT = re.compile(rb"(?m)^[ \t]*[#%][^\r\n]*")
+_EDGE_SPACES = re.compile(rb"(?m)^ | (?=\r?$)")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
+
+
+def as_table(source: Source, dialect: Dialect) -> Table:
+    text = _Text(source, dialect)
+    return Table(
+        where=source.where,
+        names=dialect.names,
+        numeric=dialect.numeric,
+        parts=text.parts,
+        header=dialect.header,
+        spare=dialect.spare,
+        delimiter=dialect.delimiter,
+        notes=dialect.notes,
+    )
+
+
+class _Text:
+    def __init__(self, source: Source, dialect: Dialect) -> None:
+        self._source, self._dialect = source, dialect
+
+    def _blocks(self) -> Iterator[Block]:
+        return blocks(self._source, self._dialect.skip, quoted=True)
+
+    def parts(self, columns: Sequence[int]) -> Iterator[Part]:
+        last = None
+        for block in self._blocks():
+            if block.text.strip():
+                last = block
+                yield Part(partial(self._read, block, columns), self._source.fraction)
+        if last is not None:
+            self._refuse_totals(last)
+
+    def _read(self, block: Block, columns: Sequence[int]) -> list[Piece]:
+        arrays = self._parse(block.text, columns)
+        if arrays is None:
+            rows = [record.fields for record in self._records(block)]
+            fields = ([row[n].encode("utf-8", "surrogateescape") for row in rows] for n in columns)
+            arrays = [arrow.binaries(column) for column in fields]
+        return [Piece(arrays, partial(self._place, block.line))]
+
+    def _parse(self, text: bytes, columns: Sequence[int]) -> list[pa.Array] | None:
+        """The columns, unless the block needs more care."""
+        dialect = self._dialect
+        if dialect.numbers and (b"#" in text or b"%" in text):
+            text = _COMMENT.sub(b"", text)
+        if b'"' in text and (dialect.delimiter + ' "').encode() in text:
+            return None
+        arrays = None if dialect.delimiter == " " and b"\t" in text else self._split(text, columns)
+        if dialect.delimiter == " " and b'"' not in text and not _all_filled(arrays):
+            text = text.replace(b"\t", b" ")
+            while b"  " in text:
+                text = text.replace(b"  ", b" ")
+            arrays = self._split(_EDGE_SPACES.sub(b"", text), columns)
+        if arrays is None or (dialect.delimiter == " " and not _all_filled(arrays)):
+            return None
+        own, padding = arrays[: len(columns)], arrays[len(columns) :]
+        blank = _starts_blank(own[0])
+        if blank.any() and np.logical_and.reduce([_starts_blank(array) for array in own]).any():
+            return None
+        return None if any(_lengths(array).any() for array in padding) else own
+
+    def _split(self, text: bytes, columns: Sequence[int]) -> list[pa.Array] | None:
+        dialect = self._dialect
+        names = [str(n) for n in range(dialect.width + dialect.padding)]
+        wanted = [*map(str, columns), *names[dialect.width :]]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+                pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=True),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(wanted, pa.binary()),
+                    include_columns=list(dict.fromkeys(wanted)),
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return [arrow.whole(table[name]) for name in wanted]
+
+    def _records(self, block: Block) -> Iterator[Record]:
+        dialect = self._dialect
+        text = _COMMENT.sub(b"", block.text) if dialect.numbers else block.text
+        lines = (line.decode("utf-8", "surrogateescape") for line in text.splitlines(keepends=True))
+        for record in records(lines, dialect.delimiter, block.line):
+            fields = record.fields
+            if len(fields) >= dialect.width and not "".join(fields[dialect.width :]).strip():
+                yield record
+            elif not fields[0].lstrip().startswith(("#", "```")) and fields != ["\x1a"]:
+                raise ragged(self._source.where, record, dialect.width)
+
+    def _place(self, first_line: int, row: int) -> str:
+        """Read the block again: line numbers are only for errors."""
+        block = next(block for block in self._blocks() if block.line == first_line)
+        lines = (record.line for n, record in enumerate(self._records(block)) if n == row)
+        return f"{self._source.where}, line {next(lines, first_line):,}"
+
+    def _refuse_totals(self, block: Block) -> None:
+        lines = block.text.rstrip().rsplit(b"\n", 1)[-1].splitlines()
+        for _, fields in records([lines[-1].decode("utf-8", "replace")], self._dialect.delimiter):
+            others = zip(fields[1:], self._dialect.numeric[1:], strict=False)
+            texts = [text for text, numeric in others if not numeric]
+            summed = not any(texts) and (texts or not all(fields) or self._dialect.numeric[0])
+            if _TOTAL.fullmatch(fields[0].strip()) and summed:
+                line = block.line + len(block.text.rstrip().splitlines()) - 1
+                raise DataError(
+                    f"{self._source.where}, line {line:,}: a row of totals, which would count "
+                    "everything twice. Remove it."
+                )
+
+
+def _lengths(array: pa.Array) -> np.ndarray:
+    return np.diff(arrow.text_buffers(array)[0])
+
+
+def _all_filled(arrays: list[pa.Array] | None) -> bool:
+    return arrays is not None and all(_lengths(array).all() for array in arrays)
+
+
+def _starts_blank(array: pa.Array) -> np.ndarray:
+    offsets, data = arrow.text_buffers(array)
+    empty = offsets[1:] == offsets[:-1]
+    if len(data) and data.min() <= ord(" "):
+        return empty | (data.take(offsets[1:] - 1, mode="clip") <= ord(" "))
+    return empty

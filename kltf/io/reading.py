@@ -1,0 +1,97 @@
+"""The user's choices on how to read data."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, TypedDict
+
+from kltf.core.errors import OptionError
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+
+
+class ReadOptions(TypedDict, total=False):
+    """The keywords of `kltf.read`, which every function that takes data accepts."""
+
+    modes: str | Sequence[str | int] | None
+    value: str | int | None
+    events: bool
+    shape: str | Sequence[int] | None
+    drop_missing: bool
+    header: bool | None
+    delimiter: str | None
+    encoding: str | None
+    decimal: str | None
+    date_order: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """`ReadOptions`, checked. None leaves a choice to the reader."""
+
+    modes: tuple[str, ...] | None = None
+    value: str | None = None
+    events: bool = False
+    shape: tuple[int, ...] | None = None
+    drop_missing: bool = False
+    header: bool | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+    @staticmethod
+    def of(**given: Any) -> Reading:
+        if unknown := given.keys() - ReadOptions.__annotations__.keys():
+            raise OptionError(f"there is no option {min(unknown)!r}")
+        for name, parse in (("modes", names), ("shape", parse_shape), ("value", str)):
+            if given.get(name) is not None:
+                given[name] = parse(given[name])
+        delimiter = given.get("delimiter")
+        return Reading(**given | {"delimiter": _DELIMITERS.get(delimiter or "", delimiter)})
+
+    def __post_init__(self) -> None:
+        if self.events and self.value is not None:
+            raise OptionError("--events counts each row once, so it does not go with --value")
+        if self.modes is not None and len(self.modes) < 2:
+            raise OptionError("--modes takes two or more columns, as in --modes host,port")
+        if self.delimiter is not None and not re.fullmatch(r"[\t !#-~]", self.delimiter):
+            raise OptionError("--delimiter takes one character, or tab or space")
+        if self.decimal not in (None, ".", ","):
+            raise OptionError("--decimal takes . or ,")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise OptionError("--date-order takes dmy or mdy")
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+                codecs.getincrementaldecoder(self.encoding)
+            except (LookupError, ValueError):
+                raise OptionError(f"there is no text encoding {self.encoding!r}") from None
+
+    def refuse(self, what: str, *allowed: str) -> None:
+        """Refuse the choices that mean nothing for this kind of data."""
+        for field in fields(self):
+            if field.name not in allowed and getattr(self, field.name) != field.default:
+                flag = "--" + field.name.replace("_", "-")
+                raise OptionError(f"{flag} does not apply to {what}; leave it out")
+
+
+def names(given: str | Sequence[str | int]) -> tuple[str, ...]:
+    if isinstance(given, str):
+        return tuple(name.strip() for name in given.split(",") if name.strip())
+    return tuple(map(str, given))
+
+
+def parse_shape(given: str | Sequence[int]) -> tuple[int, ...]:
+    if isinstance(given, str):
+        parts = re.split(r"\s*[xX,*\u00d7]\s*|\s+", given.strip())
+        sizes = [int(part) if re.fullmatch("[0-9]{1,30}", part) else 0 for part in parts]
+    else:
+        sizes = [int(size) if isinstance(size, Integral) else 0 for size in given]
+    if len(sizes) < 2 or min(sizes) < 1:
+        raise OptionError(f"--shape takes two or more sizes, as in 200x300x400, not {given!r}")
+    return tuple(sizes)

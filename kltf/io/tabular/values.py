@@ -1,0 +1,103 @@
+"""The column that counts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kltf.core.arrays import Array, Floats
+from kltf.core.errors import DataError
+from kltf.io import arrow
+from kltf.io.lines import decode
+from kltf.io.messages import shown
+from kltf.io.tabular.table import Place
+
+_SPACERS = " '\u00a0\u202f\u2019"
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?(?i:nan|inf|infinity)")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(([{between}][0-9]{{3}})+|(,[0-9]{{2}})+,[0-9]{{3}})([{mark}][0-9]*)?")
+    for mark, between in ((".", "," + _SPACERS), (",", "." + _SPACERS))
+}  # fmt: skip
+
+
+class UndecidedMark(Exception):
+    """A field is no plain number, so the whole column has to tell its decimal mark."""
+
+
+def number(field: str, mark: str) -> float | None:
+    """A field's value if `mark` is the decimal mark, and the other one separates thousands."""
+    field, other = field.strip(), "," if mark == "." else "."
+    if _GROUPED[mark].fullmatch(field):
+        field = re.sub(f"[{other}{_SPACERS}]", "", field)
+    if other in field:
+        return None
+    field = field.replace(",", ".")
+    return float(field) if _NUMBER.fullmatch(field) else None
+
+
+def is_number(field: str) -> bool:
+    return number(field, ".") is not None or number(field, ",") is not None
+
+
+def decimal_mark(fields: Iterable[str], delimiter: str | None, where: str) -> str:
+    """The mark under which the most fields are numbers. If two readings stay, that is an error."""
+    lead, doubtful = 0, None
+    for field in fields:
+        point, comma = number(field, "."), number(field, ",")
+        lead += (point is not None) - (comma is not None)
+        differ = point is not None and comma is not None and point != comma and point == point
+        if differ and delimiter != "," and ("," in field or delimiter == ";"):
+            doubtful = field
+    if doubtful and not lead:
+        raise DataError(
+            f"{where}: the value {shown(doubtful)} may hold a decimal mark or a thousands "
+            "separator. Name the decimal mark with --decimal . or --decimal ,"
+        )
+    return "," if lead < 0 else "."
+
+
+def is_fields(kind: pa.DataType) -> bool:
+    return bool(kind == pa.binary() or arrow.is_text(kind))
+
+
+def parse_values(
+    column: pa.Array, place: Place, mark: str | None, delimiter: str | None, remedy: str = ""
+) -> Array:
+    """Finite numbers, none negative, in the narrowest type that holds them."""
+    column = arrow.whole(column)
+    if is_fields(column.type):
+        values = _from_fields(column.cast(pa.binary()), mark, delimiter)
+    elif arrow.is_number(column.type) or column.type in (pa.bool_(), pa.null()):
+        values = arrow.to_numpy(column.cast(pa.float64(), safe=False))
+    else:
+        raise DataError(f"{place(0)}: the count is a {column.type}, not a number.{remedy}")
+    if column.null_count or not (values.min() >= 0 and values.max() < np.inf):
+        row = int((arrow.valid(column) & (values >= 0) & (values < np.inf)).argmin())
+        field = column[row].as_py()
+        text = "" if field is None else (decode(field) if isinstance(field, bytes) else str(field))
+        said = f"is {shown(text.strip())}" if text.strip() else "is empty"
+        raise DataError(
+            f"{place(row)}: the count {said}; a count is a finite number, not negative.{remedy}"
+        )
+    small = values.max() < 2**16 and (values.dtype.kind == "i" or (values == np.rint(values)).all())
+    return arrow.pooled(values, np.uint16 if small else np.float64)
+
+
+def _from_fields(fields: pa.Array, mark: str | None, delimiter: str | None) -> Floats:
+    texts, data = fields.view(pa.string()), arrow.text_buffers(fields)[1]
+    if not ((data | 32) == ord("x")).any():  # Arrow would read 0x1F
+        with suppress(pa.ArrowInvalid):
+            return arrow.to_numpy(texts.cast(pa.int64()))
+    if mark == "." or (mark is None and delimiter != ";"):
+        with suppress(pa.ArrowInvalid):
+            return arrow.to_numpy(texts.cast(pa.float64()))
+    if mark is None:
+        raise UndecidedMark
+    coded = pc.dictionary_encode(fields, null_encoding="encode")
+    numbers = [number(decode(field or b""), mark) for field in coded.dictionary.to_pylist()]
+    return np.array(numbers, np.float64)[arrow.to_numpy(coded.indices)]
