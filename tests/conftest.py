@@ -3,6 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import kltf
+from kltf.cli.app import run
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -21,3 +24,27 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the third-party files in ../shared/data are absent")
     return folder
+
+
+@pytest.fixture
+def read_text(tmp_path):
+    """Read text or bytes as a file."""
+
+    def read(content, name="data.txt", **options):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return kltf.read(path, **options)
+
+    return read
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run a command line in an empty folder. Gives the status, the output and the errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call

@@ -22,12 +22,17 @@ class Factors:
     Columns sum to 1, but for the mode that `block` has opened.
     """
 
-    def __init__(self, shape: Sequence[int], rank: int, dtype: Any = np.float64) -> None:
+    def __init__(
+        self, shape: Sequence[int], rank: int, dtype: Any = np.float64, padded: Sequence[Array] = ()
+    ) -> None:
+        """All zeros, or a copy of each mode's `padded` factor."""
         step = VECTOR_BYTES // np.dtype(dtype).itemsize
         self.shape, self.rank, self.width = tuple(shape), rank, -(-rank // step) * step
         self.offsets = [0, *accumulate(self.shape)]
         self.array = aligned_zeros((self.offsets[-1], self.width), dtype)
         self.weights = np.ones(rank)
+        if padded:
+            np.concatenate(padded, out=self.array)
 
     @staticmethod
     def of(weights: Floats, factors: Sequence[Array], dtype: Any = np.float64) -> Factors:
@@ -51,11 +56,11 @@ class Factors:
     def padded(self, mode: int) -> Array:
         return self.array[self.offsets[mode] : self.offsets[mode + 1]]
 
-    def copy(self, dtype: Any = None) -> Factors:
-        return Factors.of(self.weights, list(self), dtype or self.array.dtype)
+    def copy(self) -> Factors:
+        return Factors.of(self.weights, list(self), self.array.dtype)
 
-    def take(self, components: Array) -> Factors:
-        made = Factors(self.shape, len(components), self.array.dtype)
+    def take(self, components: Array, dtype: Any = None) -> Factors:
+        made = Factors(self.shape, len(components), dtype or self.array.dtype)
         made.weights = self.weights[components]
         for first in range(0, len(self.array), _ROWS):
             made.array[first : first + _ROWS, : made.rank] = self.array[first : first + _ROWS, components]

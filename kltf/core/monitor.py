@@ -36,7 +36,7 @@ class Monitor:
         self._zero = time.perf_counter() - compile_seconds() - earlier_seconds
         self._phase: Any = "prepare"
         self._span, self._reported = (0.0, 1.0), -math.inf
-        self.start, self.stoppable = 1, True
+        self.start, self.stoppable, self.message = 1, True, ""
 
     def seconds(self) -> float:
         """Without the time spent compiling, or under `paused`."""
@@ -83,4 +83,4 @@ class Monitor:
 
     def report(self, **fields: Any) -> None:
         if self._progress:
-            self._progress(Progress(start=self.start, **fields))
+            self._progress(Progress(start=self.start, message=self.message, **fields))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kltf.core import start
+from kltf.core import start, wide_start
 from kltf.core.engine import Engine
 from kltf.core.errors import ModelError
 from kltf.core.evaluate import judge
@@ -71,7 +71,7 @@ def solve(
             for job in (Measure(True, True), *make_solver(engine, options).jobs()):
                 engine.prepare(job, np.float64)
             if first is None and options.accelerated:
-                start.prepare(engine)
+                wide_start.prepare(engine)
         engine.watch, begun = monitor.watch, True
         return _best_of_starts(engine, options, monitor, init, resume)
 
@@ -121,8 +121,10 @@ def _fit(
             notes += lift(engine, factors, free)
     else:
         assert options.rank is not None
-        choose = start.wide if options.accelerated else start.uniform
-        factors = choose(engine, options.rank, seed, monitor)
+        if options.accelerated:
+            factors = wide_start.wide_start(engine, options.rank, seed, monitor)
+        else:
+            factors = start.uniform(engine, options.rank, seed)
     history = resume.history if resume else ()
     descent = Descent(engine, replace(options, seed=seed), factors, free, monitor, history)
 

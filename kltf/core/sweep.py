@@ -20,6 +20,7 @@ from kltf.core.revive import Revival
 from kltf.core.tail import solve_tail
 
 # A fit has stalled after so many sweeps with neither a lower violation nor a real decrease.
+_AIM = 1
 _PATIENCE = 100
 _REAL_DECREASE = 1e-14  # per sweep, as a share of the total count
 
@@ -38,7 +39,7 @@ class Descent:
     ) -> None:
         self.engine, self.options, self.monitor = engine, options, monitor
         self.factors, self.free, self.history = factors, free, list(history)
-        self._solver = make_solver(engine, options)
+        self._solver = make_solver(engine, __import__('dataclasses').replace(options, tol=options.tol*_AIM) if options.accelerated else options)
         self._measured: tuple[float, list[Floats]] | None = None
         alternating = options.accelerated and len(free) > 1
         self._extrapolation = Extrapolation(engine, factors, free) if alternating else None
@@ -73,7 +74,7 @@ class Descent:
         return self._line(last.sweep, *self.measured(), [work])
 
     def _sweep_on(self, value: float, on_sweep: Callable[[Sweep], None]) -> Status:
-        least_kkt, idle = math.inf, 0
+        tol, least_kkt, idle = self.options.tol, math.inf, 0
         while self.history[-1].sweep < self.options.max_sweeps:
             self.monitor.check()
             before = value
@@ -84,8 +85,10 @@ class Descent:
             if self._revival and self._revival.attempt(self.factors) and self._extrapolation:
                 self._measured = None
                 self._extrapolation.forget(self.factors)
+            elif line.kkt <= tol and self.last_line().kkt <= tol:
+                return "converged"
             elif line.inner_steps == 0:
-                return "stalled"  # unless the model as written meets the tolerance, as it should
+                return "stalled"
             progress = line.kkt < least_kkt or before - value > _REAL_DECREASE * self.engine.total
             least_kkt, idle = min(least_kkt, 0.99 * line.kkt), 0 if progress else idle + 1
             if idle >= _PATIENCE:

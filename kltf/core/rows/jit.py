@@ -118,6 +118,11 @@ def compile_seconds() -> float:
     return _Compiler.seconds
 
 
+def count_as_compiling(seconds: float) -> None:
+    """For time spent waiting while other processes compile."""
+    _Compiler.seconds += seconds
+
+
 @contextmanager
 def watch_compiler(callback: Callable[[], None]) -> Iterator[None]:
     """Call back many times a second while this thread compiles. A cached kernel calls nothing."""

@@ -100,4 +100,4 @@ def write_npz(file: IO[bytes], coords: Array, values: Array, shape: tuple[int, .
     arrays: dict[str, Any] = {"coords": coords, "data": values, "shape": shape, "fill_value": 0.0}
     if len(shape) == 2:
         arrays |= {"row": coords[0], "col": coords[1]}
-    np.savez_compressed(file, format=b"coo", _is_array=True, **arrays)
+    np.savez_compressed(file, format="coo", _is_array=True, **arrays)

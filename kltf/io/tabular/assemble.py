@@ -55,7 +55,10 @@ def assemble(table: Table, reading: Reading, report: Report = lambda _: None) ->
         check_total(0, table.where)
     distinct = [column.distinct for column in collected.columns]
     found = label_modes(table, choice, reading, distinct, collected.place)
-    missing = [collected.occurrences(n, m) if m.any() else 0 for n, m in enumerate(found.missing)]
+    missing = [
+        int(column.occurrences()[marked].sum()) if marked.any() else 0
+        for column, marked in zip(collected.columns, found.missing, strict=True)
+    ]
     cells, dropped = collected.cells(found.rows, tuple(map(len, found.labels)))
     notes = account(table, choice, found, Tally.of(cells), missing, dropped)
     labels = found.labels

@@ -106,6 +106,13 @@ class Column:
         own = iter(self._places[1:])
         return [shared if piece.values is None else rows[next(own)] for piece in self.pieces]
 
+    def occurrences(self) -> Array:
+        """How many rows have each distinct value."""
+        counts = np.zeros(len(self.distinct), np.int64)
+        for piece, lookup in zip(self.pieces, self.lookups(np.arange(len(counts))), strict=True):
+            np.add.at(counts, lookup[piece.codes], 1)
+        return counts
+
     def first(self, marked: Array) -> tuple[int, int]:
         """The piece and the row where one of the marked distinct values first occurs."""
         for n, lookup in enumerate(self.lookups(marked)):

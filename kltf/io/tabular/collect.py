@@ -46,11 +46,6 @@ class Collected:
         piece, row = self.columns[mode].first(marked)
         return self.places[piece](row)
 
-    def occurrences(self, mode: int, marked: Array) -> int:
-        column = self.columns[mode]
-        pairs = zip(column.lookups(marked), column.pieces, strict=True)
-        return sum(int(lookup[piece.codes].sum()) for lookup, piece in pairs)
-
     def cells(self, rows: list[Array], shape: tuple[int, ...]) -> tuple[Cells, int]:
         """Use up the pieces, given each distinct value's row. Also count the rows dropped."""
         lookups = [column.lookups(found) for column, found in zip(self.columns, rows, strict=True)]

@@ -1,0 +1,1 @@
+"""Fits on a Dask cluster: the same sweeps and kernels, with the nonzeros on the workers."""

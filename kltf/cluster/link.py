@@ -1,0 +1,174 @@
+"""The connection to a scheduler. No call on it waits for ever, and every one can be interrupted."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from distributed import Client, LocalCluster
+
+from kltf.core.errors import ClusterError, KltfError
+from kltf.core.threads import usable_cores
+from kltf.io.messages import printable, reason
+from kltf.version import VERSION
+
+T = TypeVar("T")
+
+CONNECT_SECONDS = 10
+SILENCE_SECONDS = 15  # without an answer from the scheduler
+NO_WORKER_SECONDS = 120  # time enough for a nanny or a batch system to bring one back
+_CLOSE_SECONDS = 3
+_ATTEMPTS = 4
+_RESUME = "--resume goes on from the last checkpoint, with or without a cluster."
+
+
+class Link:
+    """`workers` holds the thread count of each live worker, by address."""
+
+    def __init__(self, client: Client, name: str) -> None:
+        self.client, self._name = client, name
+        self.workers: dict[str, int] = {}
+        self._answered = self._staffed = time.monotonic()
+        self._closed = threading.Event()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _listen(self) -> None:
+        while not self._closed.is_set():
+            with suppress(Exception):  # silence is what `_check` looks for
+                self.workers, self._answered = dict(self.client.nthreads()), time.monotonic()
+            if self.workers:
+                self._staffed = time.monotonic()
+            self._closed.wait(0.5)
+
+    def _check(self) -> None:
+        now = time.monotonic()
+        if now - self._answered > SILENCE_SECONDS or self.client.status != "running":
+            raise ClusterError(f"the scheduler {self._name} is lost. {_RESUME}")
+        if now - self._staffed > NO_WORKER_SECONDS:
+            raise ClusterError(f"the scheduler {self._name} has no workers; start some. {_RESUME}")
+
+    def call(self, action: Callable[[], T], watch: Callable[[], None]) -> T:
+        """Do `action` on another thread, and again if the loss of a worker spoils it."""
+        for attempt in range(1, _ATTEMPTS + 1):
+            outcome = _in_background(action)
+            while not _done(outcome, 0.1):
+                self._check()
+                watch()
+            error = outcome.exception()
+            if error is None or isinstance(error, KltfError):
+                return outcome.result()
+            time.sleep(attempt / 2)  # until the scheduler and `workers` know of the loss
+            self._check()
+        raise ClusterError(f"a task on {self._name} keeps failing: {reason(error or Exception())}.")
+
+    def wait_for_workers(self, watch: Callable[[], None]) -> list[str]:
+        """The workers' addresses, once there are some and all have this version of kltf."""
+
+        def version() -> str:  # sent by value, since a worker may have no kltf
+            try:
+                return str(__import__("kltf").__version__)
+            except ImportError:
+                return "no"
+
+        self.call(partial(self.client.wait_for_workers, 1), watch)
+        found = self.call(partial(self.client.run, version), watch)
+        for worker, theirs in found.items():
+            check_version(VERSION, theirs, f"the worker {worker}")
+        return sorted(found)
+
+
+def check_version(ours: str, theirs: str, who: str) -> None:
+    if theirs != ours:
+        has = "no kltf" if theirs == "no" else f"kltf {theirs}"
+        raise ClusterError(f"{who} has {has}, and the client kltf {ours}; install the same on both")
+
+
+def _in_background(action: Callable[[], T]) -> Future[T]:
+    """On a daemon thread, which cannot keep the process from ending."""
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(action())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def _done(outcome: Future[Any], seconds: float) -> bool:
+    with suppress(TimeoutError):
+        outcome.exception(seconds)
+    return outcome.done()
+
+
+@contextmanager
+def connect(scheduler: Any, local_workers: int | None) -> Iterator[Link]:
+    """`scheduler` is an address, "local", or a `Client`, which is left open."""
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", module="distributed")
+        if isinstance(scheduler, Client):
+            client, name = scheduler, getattr(scheduler.scheduler, "address", "of this client")
+        else:
+            stack.enter_context(_silenced_logs())
+            name = target = printable(str(scheduler))
+            if scheduler == "local":
+                target = _local_cluster(local_workers or usable_cores())
+                stack.callback(target.close)
+            try:
+                client = Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, RuntimeError, TypeError) as error:
+                raise ClusterError(
+                    f"the scheduler {name} cannot be reached ({reason(error)}); check its address"
+                ) from None
+            stack.callback(lambda: _done(_in_background(client.close), _CLOSE_SECONDS))
+        stack.callback((link := Link(client, name)).close)
+        yield link
+
+
+def _local_cluster(workers: int) -> Any:
+    """Its processes inherit that Ctrl-C is ignored: they have to outlast it for the last check."""
+    main = threading.current_thread() is threading.main_thread()
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            dashboard=False,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
+
+
+@contextmanager
+def _silenced_logs() -> Iterator[None]:
+    """Dask logs a traceback for every lost connection; our errors say the same in a line."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

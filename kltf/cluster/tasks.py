@@ -1,0 +1,119 @@
+"""What runs on a worker. No task keeps state, so Dask can redo those of a lost worker."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from distributed import get_worker
+
+from kltf.cluster.link import check_version
+from kltf.core.arrays import Array, Floats
+from kltf.core.cells import sum_cells
+from kltf.core.errors import DataError
+from kltf.core.factors import Factors
+from kltf.core.fingerprint import cell_sum
+from kltf.core.layout import Layout
+from kltf.core.local import RowRunner, saturated_objective
+from kltf.core.rows.batch import Job
+from kltf.io import arrow
+from kltf.io.formats import parquet
+from kltf.io.tabular.assemble import Tally
+from kltf.io.tabular.choose import Choice
+from kltf.io.tabular.collect import Collected, collect
+from kltf.version import VERSION
+
+Held = dict[str, Any]  # arrays and figures; Dask measures a dictionary, and moves it without copies
+
+
+@dataclass(frozen=True)
+class Share:
+    """Every `count`-th row group of the files, from group `number` on."""
+
+    files: list[parquet.File]
+    choice: Choice
+    mark: str
+    number: int
+    count: int
+
+    def _collect(self) -> Collected:
+        table = parquet.as_table(self.files, self.files[0].where, (self.number, self.count))
+        return collect(table, self.choice, self.mark, lambda _: None)
+
+    def survey(self) -> list[tuple[pa.Array, Array]]:
+        """For each mode, the distinct values and how many rows have each."""
+        found = [(column.distinct, column.occurrences()) for column in self._collect().columns]
+        arrow.release_memory()
+        return found
+
+    def place(self, mode: int, marked: Array) -> str:
+        return self._collect().place(mode, marked)
+
+    def load(self, rows: list[Array], shape: tuple[int, ...]) -> Held:
+        collected = self._collect()
+        if [len(column.distinct) for column in collected.columns] != list(map(len, rows)):
+            raise DataError(f"{self.files[0].where}: the data has changed since the fit began.")
+        cells, dropped = collected.cells(rows, shape)
+        used = [np.bincount(index, minlength=size) > 0 for index, size in zip(cells.coords, shape, strict=True)]
+        facts = {"duplicates": cells.duplicates, "zeros": cells.zeros, "dropped": dropped, "used": used}
+        return {"coords": cells.coords, "values": cells.values, "facts": facts}
+
+
+def facts_of(held: Held) -> dict[str, Any]:
+    return held["facts"]
+
+
+def cut(mode: int, first: int, last: int, loaded: Held) -> tuple[Array, Floats]:
+    index = loaded["coords"][mode]
+    inside = (index >= first) & (index < last)
+    return loaded["coords"].compress(inside, axis=1), loaded["values"][inside]
+
+
+def build(mode: int, first: int, last: int, shape: tuple[int, ...], *pieces: tuple[Array, Floats]) -> Held:
+    """The rows `first` to `last` of a mode, in the order that one machine would give them."""
+    coords = [np.concatenate([piece[0][n] for piece in pieces]) for n in range(len(shape))]
+    cells = sum_cells(coords, np.concatenate([piece[1] for piece in pieces]), shape)
+    del coords
+    facts: dict[str, Any] = {}
+    if mode == 0:
+        facts = {
+            "tally": tuple(Tally.of(cells)),
+            "saturated": saturated_objective(cells.values),
+            "hash": cell_sum(cells.coords, cells.values),
+        }
+    cells.coords[mode] -= first
+    layout = Layout.of(cells.coords, cells.values, mode, last - first)
+    facts |= {"lengths": np.diff(layout.starts), "marginal": layout.marginal()}
+    return {**layout._asdict(), "facts": facts}
+
+
+@dataclass(frozen=True)
+class Order:
+    """A job for the rows of one shard."""
+
+    job: Job
+    mode: int
+    rank: int
+    threads: int | None
+    version: str
+
+    def run(self, shard: Held, own: Held, *others: Array) -> Held:
+        """`own` has the shard's rows of the block and of `aux`. Only what changed goes back."""
+        check_version(self.version, VERSION, "a worker")
+        parts = [*others[: self.mode], own["block"], *others[self.mode :]]
+        factors = Factors([len(part) for part in parts], self.rank, own["block"].dtype, parts)
+        layout = Layout(*(np.require(shard[name], requirements="CWA") for name in Layout._fields))
+        aux = None if own["aux"] is None else own["aux"].copy()
+        with closing(RowRunner(self.threads or get_worker().state.nthreads)) as runner:
+            plan = runner.schedule(layout, factors.width, own["rows"])
+            stats = runner.solve(self.job, layout, plan, self.mode, factors, aux)
+        block = factors.padded(self.mode)
+        changed = None if np.array_equal(block, own["block"]) else block.copy()
+        return {"block": changed, "aux": aux, "stats": stats}
+
+    def prepare(self, dtype: Any) -> None:
+        with closing(RowRunner(1)) as runner:
+            runner.prepare(self.job, dtype)
