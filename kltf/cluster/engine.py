@@ -41,7 +41,7 @@ class ClusterEngine:
         self.saturated = sum(shard.facts["saturated"] for shard in data.shards[0])
         self.fingerprint = combine(data.labels, sum(shard.facts["hash"] for shard in data.shards[0]))
         self.watch: Watch = lambda fraction: None
-        self.moved = 0
+        self.moved = self._losses = 0
         self._sent: dict[int, tuple[Array, Any]] = {}  # by mode: what the workers have, its future
         self._homes: dict[Any, list[str]] = {}  # by a shard's key: the workers that hold it
 
@@ -75,10 +75,12 @@ class ClusterEngine:
         def attempt() -> list[dict[str, Any]]:
             sent, homes, self._sent, self._homes = self._sent, self._homes, {}, {}
             client = self._link.client
+            if self._losses != self._link.losses:
+                sent, homes, self._losses = {}, {}, self._link.losses
             others = [self._publish(sent, n, factors) for n in range(len(factors)) if n != mode]
             futures = []
             for shard in shards:
-                if not set(homes.get(shard.held.key, ())) & self._link.workers.keys():
+                if not homes.get(shard.held.key):
                     homes |= client.who_has([shard.held])
                 home = list(homes.get(shard.held.key, ()))[:1] or None
                 part = self._scatter(own(shard), workers=home)

@@ -26,16 +26,17 @@ CONNECT_SECONDS = 10
 SILENCE_SECONDS = 15  # without an answer from the scheduler
 NO_WORKER_SECONDS = 120  # time enough for a nanny or a batch system to bring one back
 _CLOSE_SECONDS = 3
-_ATTEMPTS = 4
+_ATTEMPTS = 6
 _RESUME = "--resume goes on from the last checkpoint, with or without a cluster."
 
 
 class Link:
-    """`workers` holds the thread count of each live worker, by address."""
+    """`workers` holds the thread count of each live worker, by address; `losses` only grows."""
 
     def __init__(self, client: Client, name: str) -> None:
         self.client, self._name = client, name
         self.workers: dict[str, int] = {}
+        self.losses = 0
         self._answered = self._staffed = time.monotonic()
         self._closed = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()
@@ -46,7 +47,9 @@ class Link:
     def _listen(self) -> None:
         while not self._closed.is_set():
             with suppress(Exception):  # silence is what `_check` looks for
-                self.workers, self._answered = dict(self.client.nthreads()), time.monotonic()
+                before, self.workers = self.workers, dict(self.client.nthreads())
+                self.losses += len(before.keys() - self.workers.keys())
+                self._answered = time.monotonic()
             if self.workers:
                 self._staffed = time.monotonic()
             self._closed.wait(0.5)
@@ -59,18 +62,24 @@ class Link:
             raise ClusterError(f"the scheduler {self._name} has no workers; start some. {_RESUME}")
 
     def call(self, action: Callable[[], T], watch: Callable[[], None]) -> T:
-        """Do `action` on another thread, and again if the loss of a worker spoils it."""
+        """Do `action` on another thread, and again if a worker is lost meanwhile.
+
+        An action that was sending to that worker, or that needs what it was sent, may never end.
+        """
+        cause = "workers keep dying"
         for attempt in range(1, _ATTEMPTS + 1):
-            outcome = _in_background(action)
-            while not _done(outcome, 0.1):
+            losses, outcome = self.losses, _in_background(action)
+            while not _done(outcome, 0.1) and self.losses == losses:
                 self._check()
                 watch()
-            error = outcome.exception()
-            if error is None or isinstance(error, KltfError):
-                return outcome.result()
-            time.sleep(attempt / 2)  # until the scheduler and `workers` know of the loss
+            if outcome.done():
+                error = outcome.exception()
+                if error is None or isinstance(error, KltfError):
+                    return outcome.result()
+                cause = reason(error)
+                time.sleep(attempt / 4)  # until the scheduler and `workers` know of a loss
             self._check()
-        raise ClusterError(f"a task on {self._name} keeps failing: {reason(error or Exception())}.")
+        raise ClusterError(f"a task on {self._name} keeps failing: {cause}. {_RESUME}")
 
     def wait_for_workers(self, watch: Callable[[], None]) -> list[str]:
         """The workers' addresses, once there are some and all have this version of kltf."""

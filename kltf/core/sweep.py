@@ -17,10 +17,9 @@ from kltf.core.monitor import Monitor, Stop
 from kltf.core.options import Options
 from kltf.core.result import Status, Sweep
 from kltf.core.revive import Revival
-from kltf.core.tail import solve_tail
+from kltf.core.tail import plan_visits
 
 # A fit has stalled after so many sweeps with neither a lower violation nor a real decrease.
-_AIM = 1
 _PATIENCE = 100
 _REAL_DECREASE = 1e-14  # per sweep, as a share of the total count
 
@@ -39,7 +38,7 @@ class Descent:
     ) -> None:
         self.engine, self.options, self.monitor = engine, options, monitor
         self.factors, self.free, self.history = factors, free, list(history)
-        self._solver = make_solver(engine, __import__('dataclasses').replace(options, tol=options.tol*_AIM) if options.accelerated else options)
+        self._solver = make_solver(engine, options)
         self._measured: tuple[float, list[Floats]] | None = None
         alternating = options.accelerated and len(free) > 1
         self._extrapolation = Extrapolation(engine, factors, free) if alternating else None
@@ -108,8 +107,15 @@ class Descent:
             value = objective(self.engine, self.factors)
         if self._extrapolation and any(update.steps for update in updates):
             value = self._extrapolation.attempt(self.factors, value)
-            more, value = solve_tail(self._solver, self.factors, self.free, violations, self._extrapolation, value)
-            updates += more
+            entering = {mode: violations[mode] for mode in self.free}
+            rows, visits = plan_visits(self.engine, entering, self.options.tol)
+            for _ in range(visits):
+                again = [self._solver.update(self.factors, mode, rows[mode]) for mode in rows]
+                if not any(update.steps for update in again):
+                    break
+                updates += again
+                value += sum(update.change for update in again)
+                value = self._extrapolation.attempt(self.factors, value)
         return value, violations, updates
 
     def _line(

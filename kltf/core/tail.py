@@ -1,20 +1,25 @@
-import numpy as np, os
-from kltf.core.methods.whole_block import Gain
-from kltf.core.rows.batch import VALUE
-P=dict(share=.3,budget=3,leap=1,tight=1,mem=1.0,most=1.0)
-def solve_tail(solver, factors, free, violations, extrapolation, value):
-    e=solver.engine; tol=1e-4
-    hot={m:np.flatnonzero(violations[m]>tol*P["mem"]) for m in free}
-    share=sum(e.lengths[m][hot[m]].sum() for m in free)/(e.nonzeros*len(free))
-    if share>P["share"] or not P["budget"]: return [], value
-    ups=[]; job=solver.job
-    solver.job=job._replace(search=job.search._replace(tol=job.search.tol*P["tight"]))
-    over=0.02+sum(e.shape)/e.nonzeros
-    for k in range(int(P["budget"]/(share+over+(.2 if P["leap"] else 0)))):
-        u=[solver.update(factors,m,hot[m]) for m in free if len(hot[m])]
-        ups+=u; value+=sum(x.change for x in u)
-        if not any(x.steps for x in u): break
-        if P["leap"]: value=extrapolation.attempt(factors,value)
-    solver.job=job
-    if not P["leap"]: extrapolation.forget(factors)
-    return ups,value
+"""Late in a fit, few rows violate the tolerance. Going over just those again is cheap."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kltf.core.arrays import Array, Floats
+from kltf.core.engine import Engine
+
+# All as shares of the work of one sweep.
+_FEW = 0.3  # the most that the violating rows may hold
+_BUDGET = 3.0  # for all visits after one sweep
+_PER_VISIT = 0.22  # for the extrapolation's objective, beside the rows themselves
+
+
+def plan_visits(
+    engine: Engine, violations: dict[int, Floats], tol: float
+) -> tuple[dict[int, Array], int]:
+    """The violating rows by mode, and how often to visit them before the next whole sweep."""
+    rows = {mode: np.flatnonzero(found > tol) for mode, found in violations.items()}
+    held = sum(engine.lengths[mode][chosen].sum() for mode, chosen in rows.items())
+    share = held / (engine.nonzeros * len(rows))
+    cost = share + _PER_VISIT + sum(engine.shape) / engine.nonzeros
+    visits = int(_BUDGET / cost) if share <= _FEW else 0
+    return {mode: chosen for mode, chosen in rows.items() if len(chosen)}, visits

@@ -113,4 +113,6 @@ byId("cards").addEventListener("click", ({ target }) => {
   box.value = `${layout.modes[target.closest(".panel").dataset.mode]}: ${target.textContent}`;
   search();
 });
+// A link can hold a search: report.html#find=label
+box.value ||= new URLSearchParams(location.hash.slice(1)).get("find") ?? "";
 if (box.value) search();

@@ -1,0 +1,123 @@
+import os
+import signal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import pyttb
+import scipy.sparse
+import sparse
+import tensorly
+
+import kltf
+from tests import oracle
+from tests.helpers import FLIGHTS, TINY
+
+ARRAY = np.array([[4.0, 0, 1], [0, 3, 2]])
+ROWS, COLUMNS = np.nonzero(ARRAY)
+TABLE = {"a": ROWS, "b": COLUMNS, "count": ARRAY[ROWS, COLUMNS]}
+INPUTS = {
+    "dense": ARRAY,
+    "scipy": scipy.sparse.csr_array(ARRAY),
+    "pydata": sparse.COO(ARRAY),
+    "pyttb": pyttb.tensor(ARRAY).to_sptensor(),
+    "pair": ([ROWS, COLUMNS], TABLE["count"]),
+    "pandas": pd.DataFrame(TABLE),
+    "groupby": pd.DataFrame(TABLE).groupby(["a", "b"])["count"].sum(),
+    "polars": pl.DataFrame(TABLE),
+    "arrow": pa.table(TABLE),
+}
+
+
+@pytest.mark.parametrize("kind", INPUTS)
+def test_inputs_and_outputs(kind, capfd):
+    result = kltf.fit(INPUTS[kind], 2, tol=1e-8)
+    assert np.allclose(kltf.to_pyttb(result).double(), ARRAY, atol=1e-6)
+    assert np.allclose(tensorly.cp_to_tensor(kltf.to_tensorly(result)), ARRAY, atol=1e-6)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_factors_as_tables():
+    frame = kltf.to_tables(kltf.fit(TINY, 2))["shop"].to_pandas().set_index("label")
+    assert list(frame.index) == ["campus", "park", "station"]
+    assert np.allclose(frame.sum(), 1)
+
+
+@pytest.mark.parametrize("data", [object(), [[1, -1]], [1, 2], {"a": [1]}, "absent.tsv"])
+def test_bad_data_raises_our_own_errors(data):
+    with pytest.raises(kltf.DataError):
+        kltf.fit(data, 1)
+
+
+def test_the_flights_converge_as_written(tmp_path):
+    result = kltf.fit(FLIGHTS, 20, out=tmp_path / "model")
+    tensor, model = kltf.read(FLIGHTS), kltf.load(tmp_path / "model")
+    assert result.converged and oracle.kkt(tensor, model) <= 1e-4
+    assert oracle.objective(tensor, model) == pytest.approx(result.objective, rel=1e-12)
+
+
+def test_new_rows_against_a_fitted_model():
+    frame = pd.read_csv(TINY, sep="\t")
+    fitted = kltf.fit(frame, 2, tol=1e-9)
+    new = frame[frame.shop == "park"].assign(shop="zoo").iloc[::-1]
+    unseen = pd.DataFrame([["zoo", "caviar", 12, 1]], columns=frame.columns)
+    result = kltf.fit(pd.concat([new, unseen]), init=fitted, fix="item,hour", tol=1e-9)
+    assert result.converged and result.model.labels[0].tolist() == ["zoo"]
+    expected = (fitted.model.factors[0][1] * fitted.model.weights)[np.array(result.init_components) - 1]
+    assert np.allclose(result.model.weights, expected, atol=1e-5)
+    assert "'caviar'" in " ".join(result.notes)
+
+
+class Killed(BaseException):
+    pass
+
+
+def at_sweep(number, action):
+    return lambda report: action() if report.sweep and report.sweep.sweep == number else None
+
+
+def die():
+    raise Killed
+
+
+@pytest.fixture(scope="module")
+def tensor():
+    return kltf.generate((20, 25, 30), 6, 8000)[0]
+
+
+def test_resume_goes_on_from_a_checkpoint(tensor, tmp_path):
+    out = tmp_path / "model"
+    earlier = kltf.fit(tensor, 1, out=out)
+    with pytest.raises(Killed):
+        kltf.fit(tensor, 6, plain=True, out=out, force=True, checkpoint_every=0, progress=at_sweep(1, die))
+    assert kltf.load_result(out).objective == earlier.objective
+    saved = kltf.load_result(tmp_path / "model.checkpoint")
+    result = kltf.fit(tensor, out=out, resume=True)
+    assert result.converged and result.options.plain
+    assert result.history[saved.sweeps].objective == saved.objective
+    assert [line.sweep for line in result.history] == list(range(result.sweeps + 1))
+    assert os.listdir(tmp_path) == ["model"]
+
+
+def test_resume_extends_and_refuses(tensor, tmp_path):
+    out = tmp_path / "model"
+    assert kltf.fit(tensor, 6, out=out, resume=True, max_sweeps=2).status == "max_sweeps"
+    for conflict in ({"rank": 5}, {"method": "mu"}, {"seed": 1}, {"plain": True}):
+        with pytest.raises(kltf.OptionError, match="the fit to resume had"):
+            kltf.fit(tensor, out=out, resume=True, **conflict)
+    other = kltf.Tensor.from_coords(tensor.coords, tensor.values + 1, tensor.shape)
+    with pytest.raises(kltf.DataError, match="not the data"):
+        kltf.fit(other, out=out, resume=True)
+    assert kltf.fit(tensor, 6, out=out, resume=True, max_sweeps=3).sweeps == 3
+    assert kltf.fit(tensor, out=out, resume=True, tol=1e-6).kkt <= 1e-6
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_model_so_far(tensor, tmp_path, number):
+    with pytest.raises(kltf.Interrupted):
+        kltf.fit(tensor, 6, out=tmp_path / "m", progress=at_sweep(2, lambda: signal.raise_signal(number)))
+    saved = kltf.load_result(tmp_path / "m")
+    assert (saved.status, saved.sweeps) == ("interrupted", 2)
+    assert saved.objective == pytest.approx(oracle.objective(tensor, saved.model))

@@ -1,0 +1,111 @@
+"""A real scheduler and worker processes, on loopback."""
+
+import logging
+import os
+import signal
+import socket
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from distributed import Client, LocalCluster
+
+import kltf
+from kltf.cluster import link
+
+
+def start(workers):
+    return LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False}, silence_logs=logging.CRITICAL,
+    )  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def client():
+    with start(2) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def parts(tmp_path_factory):
+    """Text labels, a missing one, and cells that repeat across the parts."""
+    folder, rng = tmp_path_factory.mktemp("parts"), np.random.default_rng(0)
+    tensor, _ = kltf.generate((20, 25, 30), 4, 9000)
+    events = rng.permutation(np.repeat(tensor.coords, tensor.values.astype(int), axis=1), axis=1)
+    for n, (a, b, c) in enumerate(np.array_split(events, 3, axis=1)):
+        columns = {"a": [*(f"u{i}" for i in a), None], "b": [*b * 7, 999], "c": [*c, n]}
+        pq.write_table(pa.table({**columns, "count": [1] * (len(a) + 1)}), folder / f"{n}.parquet")
+    return folder
+
+
+@pytest.mark.parametrize(("method", "drop"), [("pdnr", False), ("pqnr", True), ("mu", False)])
+def test_plain_sweeps_equal_one_machines(client, parts, method, drop):
+    options = {"method": method, "plain": True, "max_sweeps": 3, "drop_missing": drop}
+    there, here = kltf.fit(parts, 4, scheduler=client, **options), kltf.fit(parts, 4, **options)
+    assert (there.data, there.notes) == (here.data, here.notes)
+    assert there.objective == pytest.approx(here.objective, rel=1e-12)
+    for ours, theirs in zip(there.model.factors, here.model.factors, strict=True):
+        assert np.allclose(ours, theirs, rtol=0, atol=1e-9)
+
+
+def test_the_default_fit_survives_a_killed_worker(client, parts):
+    killed = []
+
+    def kill(report):
+        if report.sweep and report.sweep.sweep == 2:
+            killed.append(min(client.run(os.getpid).values()))
+            os.kill(killed[0], signal.SIGKILL)
+
+    there = kltf.fit(parts, 4, scheduler=client, progress=kill)
+    assert killed and there.converged
+    assert there.objective == pytest.approx(kltf.fit(parts, 4).objective, rel=1e-9)
+    client.wait_for_workers(2)
+
+
+def test_a_workers_error_names_the_row(client, tmp_path):
+    pq.write_table(pa.table({"a": [1, 9], "b": [1, 1], "n": [1, 1]}), tmp_path / "t.parquet", 1)
+    with pytest.raises(kltf.DataError, match=r"t.parquet, row 2, a: the index is outside"):
+        kltf.fit(tmp_path, 1, scheduler=client, shape="3x3")
+
+
+def test_another_version_is_refused(client, parts, monkeypatch):
+    monkeypatch.setattr(link, "VERSION", "0.0.0")
+    with pytest.raises(kltf.ClusterError, match="install the same"):
+        kltf.fit(parts, 2, scheduler=client)
+
+
+def test_a_lost_scheduler_leaves_a_checkpoint(parts, tmp_path, monkeypatch):
+    monkeypatch.setattr(link, "SILENCE_SECONDS", 4)
+    with start(1) as cluster:
+
+        def lose(report):
+            if report.sweep and report.sweep.sweep == 1:
+                cluster.close()
+
+        with pytest.raises(kltf.ClusterError, match=r"is lost.*--resume"):
+            kltf.fit(parts, 4, plain=True, out=tmp_path / "m", progress=lose,
+                     scheduler=cluster.scheduler_address)  # fmt: skip
+    assert (tmp_path / "m.checkpoint").is_dir()
+    assert kltf.fit(parts, out=tmp_path / "m", resume=True).converged
+
+
+def test_an_unreachable_scheduler(parts, monkeypatch):
+    monkeypatch.setattr(link, "CONNECT_SECONDS", 1)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(kltf.ClusterError, match="cannot be reached"):
+            kltf.fit(parts, 2, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_scheduler_local(command, parts):
+    status, _, err = command("fit", parts, "--rank", 2, "--plain", "--max-sweeps", 1,
+                             "--scheduler", "local", "--threads", 1, "--out", "m")  # fmt: skip
+    assert (status, kltf.load_result("m").sweeps) == (0, 1), err
+
+
+def test_without_dask_the_flag_says_what_to_install(command, parts, monkeypatch):
+    monkeypatch.setattr("kltf.api.inputs.find_spec", lambda name: None)
+    status, _, err = command("fit", parts, "--rank", 2, "--scheduler", "local")
+    assert status == 1 and "kltf[cluster]" in err
