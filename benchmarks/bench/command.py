@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,28 +12,17 @@ from statistics import median
 
 from benchmarks import workloads
 from benchmarks.bench.plan import FLIGHTS, Plan, case
+from benchmarks.process import KLTF, watch
 from benchmarks.store import Record
 from kltf.io.models import load
 from kltf.io.write import write_tensor
 
-_KLTF = str(Path(sys.executable).with_name("kltf"))
 _REPEATS = 5
-# A child inherits its parent's peak memory, so a small process stands between.
-_WATCH = """
-import resource, subprocess, sys, time
-began = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 
 
 def _kltf(*arguments: str, **environment: str) -> Record:
-    done = subprocess.run([sys.executable, "-c", _WATCH, _KLTF, *arguments], text=True,
-                          capture_output=True, env={**os.environ, **environment})  # fmt: skip
-    if done.returncode:
-        raise RuntimeError(f"kltf {' '.join(arguments)} failed:\n{done.stderr}")
-    wall, peak = map(float, done.stdout.split())
-    return {"seconds": wall, "megabytes": peak * (1 if sys.platform == "darwin" else 1024) / 1e6}
+    used = watch(*KLTF, *arguments, **environment)
+    return {"seconds": used.seconds, "megabytes": used.megabytes}
 
 
 def _fit(plan: Plan, workload: str, seed: int, **environment: str) -> Record:
@@ -67,7 +55,7 @@ def cold(plan: Plan) -> None:
 
     def first(**environment: str) -> Record:
         with tempfile.TemporaryDirectory() as cache:
-            fit = partial(_fit, plan, FLIGHTS, 0, NUMBA_CACHE_DIR=cache, **environment)
+            fit = partial(_fit, plan, FLIGHTS, 0, KLTF_CACHE_DIR=cache, **environment)
             record = fit()
             later = median(fit()["overhead"] for _ in range(1 if environment else 3))
         return {**record, "compile": record["overhead"] - later}

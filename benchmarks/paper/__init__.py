@@ -1,1 +1,1 @@
-"""`make paper`: the experiments of Hansen, Plantenga and Kolda, rerun with --plain."""
+"""`make paper`: the experiments of Hansen, Plantenga and Kolda, beside their figures."""

@@ -1,0 +1,1 @@
+"""`make bench-scale`: large tensors on one machine, and on a cluster."""

@@ -1,0 +1,77 @@
+"""Time per sweep and peak memory of the command, as the tensor grows and when its rows are skewed."""
+
+from __future__ import annotations
+
+import sys
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+from typing import cast
+
+import numpy as np
+import pyarrow as pa
+
+from benchmarks.process import KLTF, Usage, watch
+from benchmarks.tables import figure, table
+from kltf.core.result import Result
+from kltf.io.models import load_result
+from kltf.io.record import DataFacts, Fit
+from kltf.io.write import write_table
+
+RANK = 20
+SWEEPS = 3
+_ROW_LENGTH = 100
+
+
+def generate(out: Path, samples: int) -> Usage:
+    """Three equal modes, whose rows have a hundred nonzeros on average at every size."""
+    shape = "x".join([str(samples // _ROW_LENGTH)] * 3)
+    return watch(*KLTF, "generate", f"--shape={shape}", f"--rank={RANK}", f"--samples={samples}", f"--out={out}")
+
+
+def sweep_seconds(result: Result) -> float:
+    return median(b.seconds - a.seconds for a, b in pairwise(result.history[:-1]))
+
+
+def _fit(data: Path, *flags: str) -> tuple[Result, DataFacts, list[str]]:
+    """The result, the data's facts, and table cells for the peak memory and its bound."""
+    out = data.with_name("model")
+    used = watch(*KLTF, "fit", data, f"--rank={RANK}", f"--max-sweeps={SWEEPS + 1}", f"--out={out}", "--force", *flags)
+    fit = cast(Fit, load_result(out))
+    assert fit.data is not None
+    bound = (64 * fit.data.nonzeros + 6 * 8 * RANK * sum(fit.data.shape)) / 1e6 + 400
+    print(data.name, *flags, f"{used.seconds:.0f} s", file=sys.stderr)
+    return fit, fit.data, [f"{used.megabytes:,.0f}", f"{bound:,.0f}"]
+
+
+def growth(scratch: Path) -> str:
+    lines = []
+    for millions in (1, 10, 100):
+        made = generate(parts := scratch / f"parts-{millions}", millions * 10**6)
+        fit, data, memory = _fit(parts)
+        sweep = sweep_seconds(fit)
+        lines.append([f"{data.nonzeros:,}", f"{data.shape[0]:,}", f"{made.megabytes:,.0f}",
+                      figure(fit.history[0].seconds), figure(sweep),
+                      figure(sweep / data.nonzeros * 1e9), *memory])  # fmt: skip
+    header = ["nonzeros", "rows per mode", "`generate`, peak MB", "start, s", "sweep, s",
+              "ns per nonzero", "peak MB", "bound, MB"]  # fmt: skip
+    return table(header, lines)
+
+
+def skew(scratch: Path) -> str:
+    rng, size, lines = np.random.default_rng(0), 4_000_000, []
+    first_modes = {
+        "rows of one or two nonzeros": np.arange(size) * 2 // 3,
+        "one row with half of all nonzeros": rng.integers(20_000, size=size) * (np.arange(size) % 2),
+    }
+    for name, first in first_modes.items():
+        columns = [first, *rng.integers(10_000, size=(2, size)), rng.geometric(0.5, size)]
+        write_table(pa.table(columns, list("abcn")), path := scratch / "skewed.parquet", force=True)
+        one, _, _ = _fit(path, "--plain", "--threads=1")
+        two, data, _ = _fit(path, "--plain", "--threads=2")
+        memory = _fit(path, "--time-limit=30")[2]
+        times = sweep_seconds(one), sweep_seconds(two)
+        lines.append([name, f"{data.shape[0]:,}", *map(figure, times), f"{times[0] / times[1]:.2f}x", *memory])
+    header = ["4 million nonzeros", "rows in mode 1", "sweep on one thread, s", "on two", "gain",
+              "peak MB", "bound, MB"]  # fmt: skip
+    return table(header, lines)

@@ -1,0 +1,54 @@
+"""Run the commands and the Python examples of the README and the docs, page by page."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pandas as pd
+import pytest
+
+from tests.helpers import FLIGHTS, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run: [^\n]*-->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+
+
+def examples(page):
+    found = BLOCK.findall(page.read_text())
+    return [(kind, code) for skipped, kind, code in found if kind in ("sh", "python") and not skipped]
+
+
+def write_log(path):
+    """A stand-in for the raw log that the tutorial downloads: some of the sample, a row a flight."""
+    cells = pd.read_parquet(FLIGHTS).head(5000)
+    log = cells.loc[cells.index.repeat(cells.pop("count"))].assign(year=2013, distance=1)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("flights.csv", log.to_csv(index=False))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    write_log(tmp_path / "flights.csv.zip")
+    monkeypatch.chdir(tmp_path)
+    names, command = {}, f'kltf() {{ "{sys.executable}" -m kltf "$@"; }}\n'
+    for kind, code in examples(page):
+        if kind == "python":
+            exec(code, names)
+        else:
+            done = subprocess.run(["sh", "-ec", command + code], capture_output=True, text=True,
+                                  env={**os.environ, "PYTHONPATH": str(ROOT)})  # fmt: skip
+            assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
