@@ -41,7 +41,13 @@ def _lines() -> Iterator[list[str]]:
     from kltf.core.solve import solve
 
     blas = {dtype: _blas_rate(dtype) for dtype in (np.float32, np.float64)}
-    yield ["BLAS matrix product, float32 and float64", "", "", " and ".join(f"{r:.0f}" for r in blas.values()), ""]
+    yield [
+        "BLAS matrix product, float32 and float64",
+        "",
+        "",
+        " and ".join(f"{r:.0f}" for r in blas.values()),
+        "",
+    ]
     for rank in (20, 60, 100):
         tensor, truth = WORKLOADS[f"standard-{rank}"].build(0)
         engine = LocalEngine(tensor, 1)
@@ -49,17 +55,32 @@ def _lines() -> Iterator[list[str]]:
         fitted = solve(tensor, Options(max_sweeps=5), init=truth).model
         newton, gradient = Direction(0.0, 1e-5), Measure(True, False)
         passes: list[tuple[str, Any, Factors, int]] = [
-            ("dense gradient, float32", gradient, drawn.take(np.arange(rank), np.float32), 5 * rank),
+            (
+                "dense gradient, float32",
+                gradient,
+                drawn.take(np.arange(rank), np.float32),
+                5 * rank,
+            ),
             ("dense gradient, float64", gradient, drawn, 5 * rank),
             ("dense Newton direction", newton, drawn.copy(), rank * (rank + 6)),
-            ("Newton direction at a fitted model", newton, Factors.of(fitted.weights, fitted.factors), 0),
+            (
+                "Newton direction at a fitted model",
+                newton,
+                Factors.of(fitted.weights, fitted.factors),
+                0,
+            ),
         ]
         for name, job, factors, flops in passes:
             factors.scale(0, factors.weights)
             aux = np.zeros((tensor.shape[0], 2 * factors.width)) if job is newton else None
             each = _seconds(partial(engine.run, job, 0, factors, aux)) / tensor.nonzeros * 1e9
             share = flops / each / blas[factors.array.dtype.type]
-            yield [name, str(rank), f"{each:.1f}", *([f"{flops / each:.1f}", f"{share:.0%}"] if flops else ["", ""])]
+            yield [
+                name,
+                str(rank),
+                f"{each:.1f}",
+                *([f"{flops / each:.1f}", f"{share:.0%}"] if flops else ["", ""]),
+            ]
 
 
 def _instructions() -> str:

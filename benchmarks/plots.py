@@ -24,10 +24,11 @@ def panels(rows: int, columns: int, **sharing: Any) -> tuple[Figure, Any]:
 
 def save(figure: Figure, path: Path) -> None:
     """Write the figure with one legend for all its panels."""
-    lines = {}
+    lines: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         lines |= dict(zip(labels, handles, strict=True))
     columns = min(len(lines), int(figure.get_figwidth() / 1.5))
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=columns, frameon=False)
+    place: Any = "outside upper center"
+    figure.legend(lines.values(), lines, loc=place, ncols=columns, frameon=False)
     figure.savefig(path, dpi=110)

@@ -30,13 +30,18 @@ def _write(path: Path, rows: int, labels: str) -> None:
     rng = np.random.default_rng(0)
     names = [pa.array(np.arange(1, size + 1)) for size in _SIZES]
     if labels == "text":
-        names[:2] = [pa.array([f"{word}{k}" for k in range(n)]) for word, n in zip(("user", "item"), _SIZES, strict=False)]
+        names[:2] = [
+            pa.array([f"{word}{k}" for k in range(n)])
+            for word, n in zip(("user", "item"), _SIZES, strict=False)
+        ]
     with path.open("wb") as file:
         file.write(b"a\tb\tc\tcount\n")
         for _ in range(0, rows, _BATCH):
             columns = [own.take(rng.integers(len(own), size=_BATCH)) for own in names]
             batch = pa.table([*columns, pa.array(rng.geometric(0.5, _BATCH))], list("abcn"))
-            csv.write_csv(batch, file, csv.WriteOptions(False, delimiter="\t", quoting_style="none"))
+            csv.write_csv(
+                batch, file, csv.WriteOptions(False, delimiter="\t", quoting_style="none")
+            )
 
 
 def main() -> None:
@@ -47,10 +52,22 @@ def main() -> None:
         for labels in ("integers",) if k else ("integers", "text"):
             with tempfile.TemporaryDirectory() as scratch:
                 _write(path := Path(scratch, "data.tsv"), millions * 10**6, labels)
-                runs = [[watch(sys.executable, "-c", code, path) for code in (_ARROW, _OURS)] for _ in range(1 if k else 5)]
+                runs = [
+                    [watch(sys.executable, "-c", code, path) for code in (_ARROW, _OURS)]
+                    for _ in range(1 if k else 5)
+                ]
             theirs, ours = (median(float(pair[n].output) for pair in runs) for n in (0, 1))
             peak = max(pair[1].megabytes for pair in runs)
-            lines.append([f"{millions} million", labels, figure(theirs), figure(ours), f"{ours / theirs:.1f}x", f"{peak:,.0f}"])
+            lines.append(
+                [
+                    f"{millions} million",
+                    labels,
+                    figure(theirs),
+                    figure(ours),
+                    f"{ours / theirs:.1f}x",
+                    f"{peak:,.0f}",
+                ]
+            )
     print(f"{machine()}\n")
     print(table(["rows", "labels", "PyArrow, s", "kltf, s", "ratio", "kltf's peak, MB"], lines))
 

@@ -10,8 +10,8 @@ FLIGHTS = ROOT / "sample_data" / "flights.parquet"
 
 HOSTILE = [
     "=1+1", "+x", "-y", "@cmd", "'=quoted", "[bold]rich[/bold]", "\x1b[31mred", "tab\there",
-    "line\nbreak", "../up", '"quoted"', " spaced ", "#tag", "% percent", "<script>alert(1)</script>",
-    "$x^2$", "a,b;c|d", "NA", "007", "\u202eturned", "Zo\u00eb",
+    "line\nbreak", "../up", '"quoted"', " spaced ", "#tag", "% percent",
+    "<script>alert(1)</script>", "$x^2$", "a,b;c|d", "NA", "007", "\u202eturned", "Zo\u00eb",
 ]  # fmt: skip
 
 

@@ -18,11 +18,13 @@ BLOCK = re.compile(r"(<!-- not run: [^\n]*-->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 
 def examples(page):
     found = BLOCK.findall(page.read_text())
-    return [(kind, code) for skipped, kind, code in found if kind in ("sh", "python") and not skipped]
+    return [
+        (kind, code) for skipped, kind, code in found if kind in ("sh", "python") and not skipped
+    ]
 
 
 def write_log(path):
-    """A stand-in for the raw log that the tutorial downloads: some of the sample, a row a flight."""
+    """A stand-in for the log that the tutorial downloads: some of the sample, a row a flight."""
     cells = pd.read_parquet(FLIGHTS).head(5000)
     log = cells.loc[cells.index.repeat(cells.pop("count"))].assign(year=2013, distance=1)
     with zipfile.ZipFile(path, "w") as archive:

@@ -24,7 +24,7 @@ _MARGIN = 1.05
 
 def peers(plan: Plan) -> None:
     """One run per peer and seed serves every target: its end, and its trace of objectives."""
-    jobs = []
+    jobs: list[tuple[Record, float]] = []
     for workload in plan.workloads(EVERY):
         fits.default_fits(plan, workload)
         ours = median(r["seconds"] for r in plan.store.select(kind="fit", workload=workload))

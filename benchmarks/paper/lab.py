@@ -52,7 +52,14 @@ class Lab:
         return batch / f"r{rank}-{method}-s{seed}"
 
     def fit(
-        self, name: str, family: str, rank: int, seed: int, method: str, *flags: str, limits: int = 1
+        self,
+        name: str,
+        family: str,
+        rank: int,
+        seed: int,
+        method: str,
+        *flags: str,
+        limits: int = 1,
     ) -> Result:
         """`name` stands for the flags. The fit gets `limits` times the usual time."""
         folder = self.folder(name, family, rank, seed, method)
@@ -67,7 +74,12 @@ class Lab:
             "PYTHON": sys.executable,
             "READY": "",
         }
-        make = ["make", "--silent", "batch-runs", *(f"{key}={value}" for key, value in settings.items())]
+        make = [
+            "make",
+            "--silent",
+            "batch-runs",
+            *(f"{key}={value}" for key, value in settings.items()),
+        ]
         subprocess.run(make, cwd=_PROJECT, stdout=sys.stderr, check=True)
         return load_result(folder)
 

@@ -21,7 +21,7 @@ def run(job: Job) -> Outcome:
     """The solver computes its loss at the start and every ten iterations; we look on there."""
     tensor, outcome, check = job.tensor, Outcome(), Checker(job.tensor)
     matrix = sparse.csr_array((tensor.values, tuple(tensor.coords)), shape=tensor.shape)
-    loss = _nmf._beta_divergence
+    loss, resumed = _nmf._beta_divergence, 0.0
 
     def watched(data: Any, left: Floats, right: Floats, *args: Any, **options: Any) -> float:
         nonlocal resumed

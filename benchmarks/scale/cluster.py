@@ -29,7 +29,9 @@ def compare(scratch: Path) -> str:
             moved.extend([engine.moved] * (report.sweep is not None))
 
         there = solve(engine, options, progress=count)
-    held = [sum(int(mode[k].facts["lengths"].sum()) for mode in engine.shards) for k in range(_WORKERS)]
+    held = [
+        sum(int(mode[k].facts["lengths"].sum()) for mode in engine.shards) for k in range(_WORKERS)
+    ]
     local, remote = sweep_seconds(here), sweep_seconds(there)
     pairs = zip(here.model.factors, there.model.factors, strict=True)
     factor_bytes, sent = 8 * (-(-RANK // 8) * 8) * sum(engine.shape), moved[-1] - moved[-2]
@@ -45,7 +47,8 @@ def compare(scratch: Path) -> str:
         ["b, bytes moved per second of the difference", f"{rate / 1e6:,.0f} MB/s"],
     ]
     fixed = sent / factor_bytes - _WORKERS  # each worker gets one copy; the rest is the open mode
-    return f"{table(['', 'measured'], measured)}\n\nProjection:\n\n{_project(core_seconds, rate, fixed)}"
+    projection = _project(core_seconds, rate, fixed)
+    return f"{table(['', 'measured'], measured)}\n\nProjection:\n\n{projection}"
 
 
 def _project(core_seconds: float, rate: float, fixed: float) -> str:
@@ -56,5 +59,7 @@ def _project(core_seconds: float, rate: float, fixed: float) -> str:
             compute = core_seconds * _NONZEROS / (machines * _CORES)
             moving = (fixed + machines) * factors / rate
             memory = 3 * 16 * _NONZEROS / machines + 2 * factors
-            lines.append([f"{size:,.0f}", machines, figure(compute), figure(moving), figure(memory / 1e9)])
+            lines.append(
+                [f"{size:,.0f}", machines, figure(compute), figure(moving), figure(memory / 1e9)]
+            )
     return table(["rows per mode", "machines", "computing, s", "moving, s", "GB per worker"], lines)

@@ -1,4 +1,4 @@
-"""Time per sweep and peak memory of the command, as the tensor grows and when its rows are skewed."""
+"""The command's time per sweep and peak memory, as a tensor grows and with skewed rows."""
 
 from __future__ import annotations
 
@@ -26,7 +26,14 @@ _ROW_LENGTH = 100
 def generate(out: Path, samples: int) -> Usage:
     """Three equal modes, whose rows have a hundred nonzeros on average at every size."""
     shape = "x".join([str(samples // _ROW_LENGTH)] * 3)
-    return watch(*KLTF, "generate", f"--shape={shape}", f"--rank={RANK}", f"--samples={samples}", f"--out={out}")
+    return watch(
+        *KLTF,
+        "generate",
+        f"--shape={shape}",
+        f"--rank={RANK}",
+        f"--samples={samples}",
+        f"--out={out}",
+    )
 
 
 def sweep_seconds(result: Result) -> float:
@@ -36,7 +43,16 @@ def sweep_seconds(result: Result) -> float:
 def _fit(data: Path, *flags: str) -> tuple[Result, DataFacts, list[str]]:
     """The result, the data's facts, and table cells for the peak memory and its bound."""
     out = data.with_name("model")
-    used = watch(*KLTF, "fit", data, f"--rank={RANK}", f"--max-sweeps={SWEEPS + 1}", f"--out={out}", "--force", *flags)
+    used = watch(
+        *KLTF,
+        "fit",
+        data,
+        f"--rank={RANK}",
+        f"--max-sweeps={SWEEPS + 1}",
+        f"--out={out}",
+        "--force",
+        *flags,
+    )
     fit = cast(Fit, load_result(out))
     assert fit.data is not None
     bound = (64 * fit.data.nonzeros + 6 * 8 * RANK * sum(fit.data.shape)) / 1e6 + 400
@@ -62,7 +78,8 @@ def skew(scratch: Path) -> str:
     rng, size, lines = np.random.default_rng(0), 4_000_000, []
     first_modes = {
         "rows of one or two nonzeros": np.arange(size) * 2 // 3,
-        "one row with half of all nonzeros": rng.integers(20_000, size=size) * (np.arange(size) % 2),
+        "one row with half of all nonzeros": rng.integers(20_000, size=size)
+        * (np.arange(size) % 2),
     }
     for name, first in first_modes.items():
         columns = [first, *rng.integers(10_000, size=(2, size)), rng.geometric(0.5, size)]
@@ -71,7 +88,15 @@ def skew(scratch: Path) -> str:
         two, data, _ = _fit(path, "--plain", "--threads=2")
         memory = _fit(path, "--time-limit=30")[2]
         times = sweep_seconds(one), sweep_seconds(two)
-        lines.append([name, f"{data.shape[0]:,}", *map(figure, times), f"{times[0] / times[1]:.2f}x", *memory])
+        lines.append(
+            [
+                name,
+                f"{data.shape[0]:,}",
+                *map(figure, times),
+                f"{times[0] / times[1]:.2f}x",
+                *memory,
+            ]
+        )
     header = ["4 million nonzeros", "rows in mode 1", "sweep on one thread, s", "on two", "gain",
               "peak MB", "bound, MB"]  # fmt: skip
     return table(header, lines)

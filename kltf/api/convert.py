@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Unpack
 
-from kltf.core.result import Progress, ProgressCallback
+from kltf.core.result import ProgressCallback, tell_notes
 from kltf.io import folders, models
 from kltf.io.atomic import PathLike, check_target
 from kltf.io.formats import npz
@@ -44,9 +44,7 @@ def convert(
     format_of(target, DATA_FORMATS, to)
     check_target(target, force)
     tensor = read(source, progress=progress, **options)
-    if progress:
-        for note in tensor.notes:
-            progress(Progress(phase="note", message=note))
+    tell_notes(progress, tensor.notes)
     return write_tensor(tensor, target, force, to)
 
 

@@ -16,7 +16,11 @@ from kltf.io.reading import ReadOptions
 
 
 def evaluate(
-    model: Any, data: Any, *, progress: ProgressCallback | None = None, **options: Unpack[ReadOptions]
+    model: Any,
+    data: Any,
+    *,
+    progress: ProgressCallback | None = None,
+    **options: Unpack[ReadOptions],
 ) -> Evaluation:
     """The objective, the KKT violation and the deviance of a model on data, matched by label.
 

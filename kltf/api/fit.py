@@ -14,7 +14,7 @@ from kltf.api.stopping import Interrupted, deferred_signals
 from kltf.core.errors import OptionError
 from kltf.core.fingerprint import model_fingerprint
 from kltf.core.options import Options
-from kltf.core.result import Progress, ProgressCallback, Result
+from kltf.core.result import Progress, ProgressCallback, Result, tell_notes
 from kltf.io.atomic import PathLike
 from kltf.io.checkpoint import destination
 from kltf.io.limits import check_rank
@@ -99,7 +99,7 @@ def fit(
     with ExitStack() as stack:
         place = earlier = None
         if not resume:
-            chosen.check_start(first and first.rank)
+            chosen.check_start(first)
         if out is not None:
             place = stack.enter_context(destination(out, format, force, resume, checkpoint_every))
             earlier = place.earlier() if resume else None
@@ -109,25 +109,28 @@ def fit(
             chosen, first = resumed_options(earlier, given), earlier.model
             origin = {name: getattr(earlier, name) for name in origin}
         elif resume:
-            (chosen := Options(**given)).check_start(first and first.rank)
-            tell(Progress(phase="note", message="there is nothing to resume, so the fit starts anew"))
+            (chosen := Options(**given)).check_start(first)
+            tell(
+                Progress(phase="note", message="there is nothing to resume, so the fit starts anew")
+            )
         rank = first.rank if first else cast(int, chosen.rank)
         check_rank(rank)
         check_scheduler(scheduler, chosen)
 
-        source = stack.enter_context(open_input(data, reading, rank, scheduler, chosen.threads, tell))
+        source = stack.enter_context(
+            open_input(data, reading, rank, scheduler, chosen.threads, tell)
+        )
         if earlier:
             check_same_data(earlier, source.facts)
         if first:
             source, first = source.starting_from(first, chosen)
-        chosen = chosen.for_start(source.data.modes, first and first.rank)
-        for note in source.notes:
-            tell(Progress(phase="note", message=note))
+        chosen = chosen.for_start(source.data.modes, first)
+        tell_notes(tell, source.notes)
         tell(Loaded(phase="prepare", data=source.facts, shape=source.data.shape, options=chosen))
 
         def complete(result: Result) -> Fit:
             notes = tuple(dict.fromkeys(source.notes + result.notes))
-            return Fit(**vars(result) | {"notes": notes}, data=source.facts, **origin)
+            return Fit(**vars(replace(result, notes=notes)), data=source.facts, **origin)
 
         def relay(report: Progress) -> None:
             if place and report.sweep and (snapshot := report.snapshot):
@@ -144,7 +147,9 @@ def fit(
                 solve(source.data, chosen, init=None if earlier else first, resume=going_on,
                       progress=relay, stop=lambda: bool(received))
             )  # fmt: skip
-            result = place.finish(result) if place else result
+            if place:
+                tell(Progress(phase="write"))
+                result = place.finish(result)
     if received:
         raise Interrupted(result, received[0])
     return result

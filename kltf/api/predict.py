@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from kltf.core import predict as core
 from kltf.core.errors import OptionError
-from kltf.core.result import Progress, ProgressCallback
+from kltf.core.result import ProgressCallback, tell_notes
 from kltf.io import arrow
 from kltf.io.atomic import PathLike, check_target
 from kltf.io.interop import as_tensor
@@ -63,8 +63,7 @@ def predict(
             notes.append(f"{WARNING}{mode} has {labels} that the model has not seen; see `unseen`")
     if floored := int(found.floored.sum()):
         notes.append(f"{counted(floored, 'cell')} got the least rate, 1% of the rank-1 model's")
-    for note in notes if progress else ():
-        progress(Progress(phase="note", message=note))  # type: ignore[misc]
+    tell_notes(progress, notes)
     if out is not None:
         write_table(table, out, force)
     return table

@@ -8,7 +8,9 @@ from kltf.core import score as core
 from kltf.io.model_interop import as_model
 
 
-def score(model: Any, truth: Any, *, greedy: bool = False, weight_penalty: bool = False) -> core.Score:
+def score(
+    model: Any, truth: Any, *, greedy: bool = False, weight_penalty: bool = False
+) -> core.Score:
     """How alike two models are, from 0 to 1. Each is a path, a `Model` or a `Result`.
 
     >>> import kltf

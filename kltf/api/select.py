@@ -13,7 +13,7 @@ from kltf.core import select as core
 from kltf.core.errors import OptionError
 from kltf.core.options import Options
 from kltf.core.ranges import whole_numbers
-from kltf.core.result import Progress, ProgressCallback
+from kltf.core.result import ProgressCallback, tell_notes
 from kltf.io.atomic import PathLike, atomic_file, check_target
 from kltf.io.figure import figure_format, render
 from kltf.io.interop import as_tensor
@@ -42,7 +42,8 @@ def select(
     numbers = whole_numbers(ranks, "--ranks")
     check_rank(numbers[-1])
     given, reading = split_options(dict(options))
-    (chosen := Options(**given | {"rank": numbers[0]})).check_start(None)
+    given["rank"] = numbers[0]
+    (chosen := Options(**given)).check_start(None)
     if not 0 < holdout < 1:
         raise OptionError(f"--holdout must be between 0 and 1, not {holdout!r}")
     if not isinstance(seeds, Integral) or seeds < 1:
@@ -52,10 +53,10 @@ def select(
         check_target(out, force)
     tensor = as_tensor(data, progress=progress, **reading)
     require_room(tensor, numbers[-1])
-    if progress:
-        for note in tensor.notes:
-            progress(Progress(phase="note", message=note))
-    selection = core.select(tensor, numbers, chosen, holdout=holdout, seeds=seeds, progress=progress)
+    tell_notes(progress, tensor.notes)
+    selection = core.select(
+        tensor, numbers, chosen, holdout=holdout, seeds=seeds, progress=progress
+    )
     if out is not None:
         with atomic_file(out, force) as file:
             file.write_bytes(render(lambda figure: draw_ranks(figure, selection), kind)[0])

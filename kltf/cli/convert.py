@@ -11,7 +11,9 @@ from kltf.cli.output import Force, Json, Output, Quiet
 @reads_data
 def command(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="Data or a model.")],
-    target: Annotated[str, typer.Argument(metavar="TARGET", help="Its extension names the format.")],
+    target: Annotated[
+        str, typer.Argument(metavar="TARGET", help="Its extension names the format.")
+    ],
     *,
     to: Annotated[str | None, text("FORMAT", "The format, whatever the extension.")] = None,
     format: Annotated[str, text("parquet|tsv", "Of a model folder's factors.")] = "parquet",
@@ -35,6 +37,8 @@ def command(
 
     output = Output(json, quiet)
     with output.progress() as progress:
-        paths = convert(source, target, to=to, format=format, force=force, progress=progress, **reading)
+        paths = convert(
+            source, target, to=to, format=format, force=force, progress=progress, **reading
+        )
     files = list(map(str, paths))
     output.written({"out": files[0], "files": files}, f"Wrote {', '.join(files)}")

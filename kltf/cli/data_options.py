@@ -57,7 +57,9 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
             continue
         for name, (annotation, default) in _OPTIONS.items():
             parameters.append(
-                inspect.Parameter(name, parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+                inspect.Parameter(
+                    name, parameter.KEYWORD_ONLY, default=default, annotation=annotation
+                )
             )
 
     @wraps(command)

@@ -8,12 +8,19 @@ import typer
 from kltf.cli.data_options import Data, reads_data
 from kltf.cli.output import Json, Output, Quiet, table
 
-ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A model folder or a ktensor file.")]
+ModelPath = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model folder or a ktensor file.")
+]
 
 
 @reads_data
 def command(
-    model: ModelPath, data: Data, *, reading: dict[str, Any], json: Json = False, quiet: Quiet = False
+    model: ModelPath,
+    data: Data,
+    *,
+    reading: dict[str, Any],
+    json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Give a model's objective, KKT violation and deviance on data.
 

@@ -44,7 +44,9 @@ def command(
     plain: Annotated[
         bool, typer.Option("--plain", help="The paper's start and algorithm, with no acceleration.")
     ] = False,
-    epsilon: Annotated[float | None, text("E", "The threshold of the two-metric projection.")] = None,
+    epsilon: Annotated[
+        float | None, text("E", "The threshold of the two-metric projection.")
+    ] = None,
     mu0: Annotated[float | None, text("M", "The first damping of pdnr and pdn.")] = None,
     lbfgs_memory: Annotated[int | None, text("N", "The pairs that pqnr and pqn keep.")] = None,
     sigma: Annotated[float | None, text("X", "The line search's sufficient decrease.")] = None,
@@ -85,7 +87,9 @@ def command(
 _OWN = ("data", "reading", "json", "quiet")
 
 
-def _default_folder(data: str, rank: int | None, method: str | None, init: str | None) -> str | None:
+def _default_folder(
+    data: str, rank: int | None, method: str | None, init: str | None
+) -> str | None:
     from kltf.io.models import load
     from kltf.io.source import stem
 

@@ -23,7 +23,9 @@ def command(
     collinearity: Annotated[
         float | None, text("ALPHA", "Make the columns alike: the smaller, the more.")
     ] = None,
-    truth: Annotated[str | None, text("DIR", "Default: <data name>-truth, beside the data.")] = None,
+    truth: Annotated[
+        str | None, text("DIR", "Default: <data name>-truth, beside the data.")
+    ] = None,
     force: Force = False,
     json: Json = False,
     quiet: Quiet = False,

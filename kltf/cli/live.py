@@ -24,6 +24,7 @@ _PHASES = {
     "start": "finding a start",
     "sweep": "sweeping",
     "check": "checking",
+    "write": "writing",
 }
 _LIVE_EVERY, _PLAIN_EVERY = 0.1, 2.0  # seconds
 _MODES_SHOWN = 8
@@ -54,11 +55,12 @@ class _State:
 
     def doing(self) -> str:
         report = self.report
-        words = [safe(report.message)] if report.message else []
-        words += [f"start {report.start} of {self.starts}"] * (self.starts > 1)
-        sweeping = self.sweep is not None and report.phase == "sweep"
-        number = self.sweep.sweep + (report.sweep is None) if self.sweep else 0
-        return ", ".join([*words, f"sweep {number}" if sweeping else _PHASES[report.phase]])
+        words = [f"start {report.start} of {self.starts}"] * (self.starts > 1)
+        if self.sweep is not None and report.phase == "sweep":
+            words.append(f"sweep {self.sweep.sweep + (report.sweep is None)}")
+        else:
+            words.append(_PHASES[report.phase])
+        return ", ".join(words) + (f" ({safe(report.message)})" if report.message else "")
 
     def figures(self) -> str:
         if self.sweep is None:
@@ -67,7 +69,9 @@ class _State:
         return f"objective {self.sweep.objective:,.2f}{zeros}"
 
     def line(self) -> str:
-        share = "" if self.report.sweep or not self.report.fraction else f" {self.report.fraction:.0%}"
+        share = (
+            "" if self.report.sweep or not self.report.fraction else f" {self.report.fraction:.0%}"
+        )
         kkt = f"  KKT {self.sweep.kkt:.1e}  " if self.sweep else ""
         return f"{time.monotonic() - self.began:7.1f} s  {self.doing()}{share}{kkt}{self.figures()}"
 
@@ -86,10 +90,14 @@ class _State:
         if self.report.fraction is not None and not (self.sweep and self.report.sweep):
             slow = self.sweep is None or self.sweep.seconds > self.sweep.sweep / 2 + 2
             if slow:
-                grid.add_row("", ProgressBar(1, self.report.fraction, 36), f"{self.report.fraction:.0%}")
+                grid.add_row(
+                    "", ProgressBar(1, self.report.fraction, 36), f"{self.report.fraction:.0%}"
+                )
         if self.sweep:
             grid.add_row("KKT", way(self.sweep.kkt), f"{self.sweep.kkt:.1e}, to reach {self.tol:g}")
-            for mode, kkt in list(zip(self.modes, self.sweep.kkt_by_mode, strict=False))[:_MODES_SHOWN]:
+            for mode, kkt in list(zip(self.modes, self.sweep.kkt_by_mode, strict=False))[
+                :_MODES_SHOWN
+            ]:
                 if not math.isnan(kkt):
                     grid.add_row(f"  {safe(mode)}", way(kkt), f"{kkt:.1e}")
         status = f"{time.monotonic() - self.began:.1f} s  {self.doing()}  {self.figures()}"
@@ -102,8 +110,13 @@ def display(output: Output, title: str, tol: float) -> Iterator[ProgressCallback
     if output.stderr.is_terminal and not output.stderr.is_dumb_terminal:
         from rich.live import Live
 
-        live = Live(console=output.stderr, transient=True, auto_refresh=False, redirect_stdout=False)
-    due, announced = state.began + (0 if live else _PLAIN_EVERY), {"read", "prepare", "check"}
+        live = Live(
+            console=output.stderr, transient=True, auto_refresh=False, redirect_stdout=False
+        )
+    due, announced = (
+        state.began + (0 if live else _PLAIN_EVERY),
+        {"read", "prepare", "check", "write"},
+    )
 
     def show(report: Progress) -> None:
         nonlocal due

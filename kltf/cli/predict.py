@@ -36,7 +36,9 @@ def command(
 
     output = Output(json, quiet)
     with output.progress() as progress:
-        cells = predict(model, data, exposure=exposure, out=out, force=force, progress=progress, **reading)
+        cells = predict(
+            model, data, exposure=exposure, out=out, force=force, progress=progress, **reading
+        )
     modes, rows = cells.column_names[: -len(FIGURES)], most_surprising(cells, top)
     shown = table(*modes, "count", "expected", "p_value", left=len(modes))
     for row in rows:
@@ -46,6 +48,6 @@ def command(
     unseen = cells["expected"].null_count
     output.written(
         {"out": out, "cells": len(cells), "unseen": unseen, "top": rows},
-        *["The most surprising cells:", shown, ""] * bool(rows),
+        *(("The most surprising cells:", shown, "") if rows else ()),
         f"Wrote {out}: {counted(len(cells), 'cell')}, {unseen:,} with a label new to the model",
     )

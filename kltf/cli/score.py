@@ -33,4 +33,6 @@ def command(
     pairs = table("model", "truth", "congruence", left=2)
     for (a, b), congruence in zip(found.pairs, found.congruences, strict=True):
         pairs.add_row(f"c{a}", f"c{b}", f"{congruence:.4f}")
-    Output(json, quiet).result(asdict(found), f"Score {found.score:.4f}", *["", pairs] * (not quiet))
+    Output(json, quiet).result(
+        asdict(found), f"Score {found.score:.4f}", *(() if quiet else ("", pairs))
+    )

@@ -15,7 +15,9 @@ def command(
     data: Data,
     *,
     ranks: Annotated[str, text("LIST", "The ranks to try, as in 5,10,20 or 2-8 or 10-40:10.")],
-    holdout: Annotated[float, typer.Option(metavar="X", help="The share of events held out.")] = 0.2,
+    holdout: Annotated[
+        float, typer.Option(metavar="X", help="The share of events held out.")
+    ] = 0.2,
     seeds: Annotated[int, typer.Option(metavar="N", help="Fits for each rank.")] = 2,
     out: Annotated[
         str | None, text("FILE", "The plot (.png, .svg, .pdf). Default: <data name>-ranks.png.")
@@ -50,7 +52,9 @@ def command(
             time_limit=time_limit, **reading,
         )  # fmt: skip
     output.note(*found.notes)
-    rows = table("rank", "held-out likelihood", "+/-", "gain per event", "agreement", "seconds", left=0)
+    rows = table(
+        "rank", "held-out likelihood", "+/-", "gain per event", "agreement", "seconds", left=0
+    )
     for row in found.ranks:
         rows.add_row(
             str(row.rank),
@@ -61,5 +65,7 @@ def command(
             f"{row.seconds:.1f}",
             style="bold" if row.rank == found.best_rank else None,
         )
-    advice = f"Recommended rank: {found.best_rank}, the smallest within one standard error of the best."
+    advice = (
+        f"Recommended rank: {found.best_rank}, the smallest within one standard error of the best."
+    )
     output.result({**asdict(found), "out": out}, rows, "", advice, f"Wrote {out}")

@@ -41,7 +41,9 @@ def _summary(result: Result, folder: str) -> Iterator[RenderableType]:
     if result.starts:
         starts = table("seed", "status", "objective", "score against the best", left=2)
         for start in result.starts:
-            starts.add_row(str(start.seed), start.status, f"{start.objective:,.2f}", f"{start.score:.3f}")
+            starts.add_row(
+                str(start.seed), start.status, f"{start.objective:,.2f}", f"{start.score:.3f}"
+            )
         yield from ("", starts)
     sparsity = table("mode", "labels", "exact zeros", "KKT")
     for mode, factor, kkt in zip(model.modes, model.factors, result.kkt_by_mode, strict=True):

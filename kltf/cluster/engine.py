@@ -39,7 +39,9 @@ class ClusterEngine:
         )
         self.nonzeros, self.total = int(self.lengths[0].sum()), float(self.marginals[0].sum())
         self.saturated = sum(shard.facts["saturated"] for shard in data.shards[0])
-        self.fingerprint = combine(data.labels, sum(shard.facts["hash"] for shard in data.shards[0]))
+        self.fingerprint = combine(
+            data.labels, sum(shard.facts["hash"] for shard in data.shards[0])
+        )
         self.watch: Watch = lambda fraction: None
         self.moved = self._losses = 0
         self._sent: dict[int, tuple[Array, Any]] = {}  # by mode: what the workers have, its future
@@ -49,7 +51,9 @@ class ClusterEngine:
         client, order = self._link.client, Order(job, 0, 1, 1, VERSION)
 
         def everywhere() -> None:
-            submit = partial(client.submit, order.prepare, dtype, pure=False, allow_other_workers=True)
+            submit = partial(
+                client.submit, order.prepare, dtype, pure=False, allow_other_workers=True
+            )
             client.gather([submit(workers=[worker]) for worker in client.nthreads()])
 
         began = time.perf_counter()
@@ -69,7 +73,11 @@ class ClusterEngine:
 
         def own(shard: Shard) -> dict[str, Any]:
             span = slice(shard.first, shard.last)
-            chosen = None if rows is None else rows[(rows >= shard.first) & (rows < shard.last)] - shard.first
+            chosen = (
+                None
+                if rows is None
+                else rows[(rows >= shard.first) & (rows < shard.last)] - shard.first
+            )
             return {"block": block[span], "aux": None if aux is None else aux[span], "rows": chosen}
 
         def attempt() -> list[dict[str, Any]]:
@@ -94,7 +102,9 @@ class ClusterEngine:
 
         self.watch(0.0)
         stats = np.empty((len(block), STATISTICS))
-        for shard, result in zip(shards, self._link.call(attempt, lambda: self.watch(0.0)), strict=True):
+        for shard, result in zip(
+            shards, self._link.call(attempt, lambda: self.watch(0.0)), strict=True
+        ):
             for name, target in (("block", block), ("aux", aux), ("stats", stats)):
                 if target is not None and result[name] is not None:
                     target[shard.first : shard.last] = result[name]

@@ -172,7 +172,16 @@ def _local_cluster(workers: int) -> Any:
 @contextmanager
 def _silenced_logs() -> Iterator[None]:
     """Dask logs a traceback for every lost connection; our errors say the same in a line."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")]
+    loggers = [
+        logging.getLogger(name)
+        for name in (
+            "distributed",
+            "distributed.client",
+            "tornado",
+            "tornado.application",
+            "asyncio",
+        )
+    ]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

@@ -68,7 +68,9 @@ class Loader:
 
     def _submit(self, k: int, task: Callable[..., Any], *futures: Any) -> Any:
         where = [self._workers[k % len(self._workers)]]
-        return self._link.client.submit(task, *futures, workers=where, allow_other_workers=True, pure=False)
+        return self._link.client.submit(
+            task, *futures, workers=where, allow_other_workers=True, pure=False
+        )
 
     def _gather(self, futures: Sequence[Any]) -> list[Any]:
         return self._link.call(partial(self._link.client.gather, list(futures)), self._watch)
@@ -80,23 +82,32 @@ class Loader:
         reading.refuse("Parquet", *TABLE_OPTIONS)
         table, count = parquet.as_table(files, where), len(self._workers)
         choice = choose(table, reading)
-        shares = [tasks.Share(files, choice, reading.decimal or ".", k, count) for k in range(count)]
+        shares = [
+            tasks.Share(files, choice, reading.decimal or ".", k, count) for k in range(count)
+        ]
         surveys = self._gather([self._submit(k, share.survey) for k, share in enumerate(shares)])
         if not any(len(survey[0][0]) for survey in surveys):
             check_total(0, where)
         united = [unite([survey[n][0] for survey in surveys]) for n in range(len(choice.modes))]
         occurrences = [
-            np.bincount(np.concatenate(places), np.concatenate([survey[n][1] for survey in surveys]))
+            np.bincount(
+                np.concatenate(places), np.concatenate([survey[n][1] for survey in surveys])
+            )
             for n, (_, places) in enumerate(united)
         ]
 
         def place(mode: int, marked: Array) -> str:
-            k, own = next((k, marked[at]) for k, at in enumerate(united[mode][1]) if marked[at].any())
+            k, own = next(
+                (k, marked[at]) for k, at in enumerate(united[mode][1]) if marked[at].any()
+            )
             return self._gather([self._submit(k, partial(shares[k].place, mode, own))])[0]
 
         def read(found: Labelled) -> list[Any]:
             shape = tuple(map(len, found.labels))
-            own = [[rows[at[k]] for rows, (_, at) in zip(found.rows, united, strict=True)] for k in range(count)]
+            own = [
+                [rows[at[k]] for rows, (_, at) in zip(found.rows, united, strict=True)]
+                for k in range(count)
+            ]
             return [self._submit(k, partial(shares[k].load, own[k], shape)) for k in range(count)]
 
         found = label_modes(table, choice, reading, [distinct for distinct, _ in united], place)
@@ -116,21 +127,30 @@ class Loader:
             duplicates=tally.duplicates + sum(fact["duplicates"] for fact in facts),
             zeros=sum(fact["zeros"] for fact in facts),
         )
-        missing = [int(n[marked].sum()) for n, marked in zip(occurrences, found.missing, strict=True)]
+        missing = [
+            int(n[marked].sum()) for n, marked in zip(occurrences, found.missing, strict=True)
+        ]
         notes = account(table, choice, found, tally, missing, dropped)
         return Loaded(tuple(mode.name for mode in choice.modes), found.labels, shards, notes)
 
-    def _deal(self, loaded: list[Any], mode: int, lengths: Array, shape: tuple[int, ...]) -> list[Shard]:
+    def _deal(
+        self, loaded: list[Any], mode: int, lengths: Array, shape: tuple[int, ...]
+    ) -> list[Shard]:
         """One shard for each worker, of about equal work. A row is never divided."""
         costs = lengths + _ROW_COST
         middles = np.cumsum(costs) - costs / 2
         cuts = np.searchsorted(middles, np.linspace(0, costs.sum(), len(loaded) + 1))
         spans, held = list(pairwise(np.unique(cuts).tolist())), []
         for k, span in enumerate(spans):
-            pieces = [self._submit(j, partial(tasks.cut, mode, *span), part) for j, part in enumerate(loaded)]
+            pieces = [
+                self._submit(j, partial(tasks.cut, mode, *span), part)
+                for j, part in enumerate(loaded)
+            ]
             held.append(self._submit(k, partial(tasks.build, mode, *span, shape), *pieces))
         del pieces
-        return [Shard(*span, *rest) for span, *rest in zip(spans, held, self._facts(held), strict=True)]
+        return [
+            Shard(*span, *rest) for span, *rest in zip(spans, held, self._facts(held), strict=True)
+        ]
 
 
 def _pruned(found: Labelled, used_by_share: list[list[Array]], where: str) -> Labelled:

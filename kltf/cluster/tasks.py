@@ -57,8 +57,16 @@ class Share:
         if [len(column.distinct) for column in collected.columns] != list(map(len, rows)):
             raise DataError(f"{self.files[0].where}: the data has changed since the fit began.")
         cells, dropped = collected.cells(rows, shape)
-        used = [np.bincount(index, minlength=size) > 0 for index, size in zip(cells.coords, shape, strict=True)]
-        facts = {"duplicates": cells.duplicates, "zeros": cells.zeros, "dropped": dropped, "used": used}
+        used = [
+            np.bincount(index, minlength=size) > 0
+            for index, size in zip(cells.coords, shape, strict=True)
+        ]
+        facts = {
+            "duplicates": cells.duplicates,
+            "zeros": cells.zeros,
+            "dropped": dropped,
+            "used": used,
+        }
         return {"coords": cells.coords, "values": cells.values, "facts": facts}
 
 
@@ -72,7 +80,9 @@ def cut(mode: int, first: int, last: int, loaded: Held) -> tuple[Array, Floats]:
     return loaded["coords"].compress(inside, axis=1), loaded["values"][inside]
 
 
-def build(mode: int, first: int, last: int, shape: tuple[int, ...], *pieces: tuple[Array, Floats]) -> Held:
+def build(
+    mode: int, first: int, last: int, shape: tuple[int, ...], *pieces: tuple[Array, Floats]
+) -> Held:
     """The rows `first` to `last` of a mode, in the order that one machine would give them."""
     coords = [np.concatenate([piece[0][n] for piece in pieces]) for n in range(len(shape))]
     cells = sum_cells(coords, np.concatenate([piece[1] for piece in pieces]), shape)
@@ -105,7 +115,9 @@ class Order:
         check_version(self.version, VERSION, "a worker")
         parts = [*others[: self.mode], own["block"], *others[self.mode :]]
         factors = Factors([len(part) for part in parts], self.rank, own["block"].dtype, parts)
-        layout = Layout(*(np.require(shard[name], requirements="CWA") for name in Layout._fields))
+        layout = Layout(
+            *(np.require(shard[name], requirements=["C", "W", "A"]) for name in Layout._fields)
+        )
         aux = None if own["aux"] is None else own["aux"].copy()
         with closing(RowRunner(self.threads or get_worker().state.nthreads)) as runner:
             plan = runner.schedule(layout, factors.width, own["rows"])

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kltf.core.align import find_rows, label_texts, match_modes, take_rows
+from kltf.core.align import find_rows, match_modes, take_rows
 from kltf.core.arrays import Array
 from kltf.core.errors import ModelError
+from kltf.core.labels import as_text
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
@@ -46,7 +47,7 @@ def adopt(
         elif new == len(rows):
             raise ModelError(
                 f"the model knows no label of the fixed mode {modes[n]!r}, such as "
-                f"{label_texts(labels[n][:1])[0]!r}; check the modes, or take it out of --fix"
+                f"{as_text(labels[n][:1])[0]!r}; check the modes, or take it out of --fix"
             )
         elif not np.array_equal(rows, np.arange(len(factor))):
             moves[n] = rows
@@ -66,7 +67,7 @@ def move_rows(tensor: Tensor, adopted: Adopted) -> tuple[Tensor, tuple[str, ...]
         coords[n] = rows.astype(np.int32)[coords[n]]
         lost = coords[n] < 0
         if lost.any():
-            unseen = label_texts(tensor.labels[n][np.unique(tensor.coords[n][lost])])
+            unseen = as_text(tensor.labels[n][np.unique(tensor.coords[n][lost])])
             shown = ", ".join(map(repr, unseen[:3])) + ", ..." * (len(unseen) > 3)
             notes.append(
                 f"{tensor.modes[n]} is fixed, and the model has not seen {len(unseen):,} of its "

@@ -9,6 +9,7 @@ import numpy as np
 
 from kltf.core.arrays import Array, Floats
 from kltf.core.errors import ModelError
+from kltf.core.labels import as_text
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
@@ -45,16 +46,9 @@ def match_labels(have: Array, wanted: Array) -> Array:
         order = np.argsort(have)
         nearest = order[np.searchsorted(have, wanted, sorter=order).clip(max=len(have) - 1)]
         return np.where(have[nearest] == wanted, nearest, -1)
-    keys = np.ndarray.tolist if kinds <= set("iuf") else label_texts
-    index = {key: row for row, key in enumerate(keys(have))}
-    return np.array([index.get(key, -1) for key in keys(wanted)], np.int64)
-
-
-def label_texts(labels: Array) -> list[str]:
-    """Labels as a person would write them."""
-    if labels.dtype.kind == "M":
-        return [str(label).replace("T", " ") for label in labels]
-    return [str(label) for label in labels.tolist()]
+    old, new = (a.tolist() if kinds <= set("iuf") else as_text(a) for a in (have, wanted))
+    index = {key: row for row, key in enumerate(old)}
+    return np.array([index.get(key, -1) for key in new], np.int64)
 
 
 def find_rows(model: Model, mode: int, labels: Array) -> Array:

@@ -56,5 +56,7 @@ def coarse_sweep(engine: Engine, factors: Factors, logs: bool = False) -> float:
     value, least_rate = float(factors.weights.sum()), _LEAST_RATE[factors.array.itemsize]
     for mode in range(len(factors)):
         with factors.block(mode, engine.marginals[mode]):
-            value -= engine.run(Multiply(least_rate, logs and mode == 0), mode, factors)[:, VALUE].sum()
+            value -= engine.run(Multiply(least_rate, logs and mode == 0), mode, factors)[
+                :, VALUE
+            ].sum()
     return value

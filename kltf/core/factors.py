@@ -63,7 +63,9 @@ class Factors:
         made = Factors(self.shape, len(components), dtype or self.array.dtype)
         made.weights = self.weights[components]
         for first in range(0, len(self.array), _ROWS):
-            made.array[first : first + _ROWS, : made.rank] = self.array[first : first + _ROWS, components]
+            made.array[first : first + _ROWS, : made.rank] = self.array[
+                first : first + _ROWS, components
+            ]
         return made
 
     def assign(self, other: Factors) -> None:

@@ -1,4 +1,4 @@
-"""A fingerprint that tells whether two tensors are the same. It guards against slips, not forgery."""
+"""Digests that tell whether two tensors are the same. They guard against slips, not forgery."""
 
 from __future__ import annotations
 

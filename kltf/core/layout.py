@@ -7,18 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from kltf.core.arrays import Array, Floats, Indices
+from kltf.core.engine import Watch
 from kltf.core.rows.jit import kernel
+
+_RUN = 2**22  # nonzeros between two calls of `watch`
 
 
 class Layout(NamedTuple):
     """Row i has the nonzeros from `starts[i]` to `starts[i + 1]`."""
 
     starts: Array  # int64, so safe past 2^31 nonzeros
-    index: Indices  # (order - 1, nonzeros): the indices in the other modes, in their order
+    others: Indices  # (order - 1, nonzeros): the indices in the other modes, in their order
     values: Floats
 
     @staticmethod
-    def of(coords: Indices, values: Floats, mode: int, size: int) -> Layout:
+    def of(
+        coords: Indices, values: Floats, mode: int, size: int, watch: Watch = lambda _: None
+    ) -> Layout:
         """Group by `mode`, keeping the order within a row. Sorted data is not copied for mode 0."""
         coords, values = _plain(coords, np.int32), _plain(values, np.float64)
         starts = np.zeros(size + 1, np.int64)
@@ -27,7 +32,10 @@ class Layout(NamedTuple):
         if mode == 0 and in_order:
             return Layout(starts, coords[1:], values)
         layout = Layout(starts, np.empty_like(coords[1:]), np.empty_like(values))
-        _distribute(coords, values, mode, starts.copy(), layout.index, layout.values)
+        places = starts.copy()
+        for first in range(0, len(values), _RUN):
+            watch(first / len(values))
+            _distribute(coords, values, mode, first, places, layout)
         return layout
 
     def marginal(self) -> Floats:
@@ -55,11 +63,11 @@ def _count(rows: Indices, counts: Array) -> bool:
 
 @kernel
 def _distribute(
-    coords: Indices, values: Floats, mode: int, places: Array, index: Indices, out: Floats
+    coords: Indices, values: Floats, mode: int, first: int, places: Array, out: Layout
 ) -> None:
-    for j in range(len(values)):
+    for j in range(first, min(first + _RUN, len(values))):
         place = places[coords[mode, j]]
         places[coords[mode, j]] = place + 1
-        out[place] = values[j]
-        for other in range(len(index)):
-            index[other, place] = coords[other + (other >= mode), j]
+        out.values[place] = values[j]
+        for other in range(len(out.others)):
+            out.others[other, place] = coords[other + (other >= mode), j]

@@ -45,7 +45,9 @@ def remember(memory: Array, stored: int, step: Array, phi_before: Array, phi: Ar
 
 
 @kernel
-def bend(memory: Array, stored: int, free: Array, count: int, direction: Array, room: Array) -> bool:
+def bend(
+    memory: Array, stored: int, free: Array, count: int, direction: Array, room: Array
+) -> bool:
     """Turn -g into the quasi-Newton direction on the free set, unless that would not descend."""
     slots, size, p = len(memory) // LINES_PER_PAIR, len(room), pointer(room)
     for r in range(size):

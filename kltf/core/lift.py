@@ -15,7 +15,7 @@ _FREE_LIFT, _FIXED_LIFT = 1e-3, 1e-9
 
 def lift(engine: Engine, factors: Factors, free: list[int]) -> list[str]:
     """Raise the zeros of the rows that hold an impossible count, and say so."""
-    notes = []
+    notes: list[str] = []
     fixed = [mode for mode in range(len(factors)) if mode not in free]
     for modes, share in ((free, _FREE_LIFT), (fixed, _FIXED_LIFT)):
         if objective(engine, factors) < math.inf:

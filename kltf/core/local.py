@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -50,7 +51,13 @@ class RowRunner:
         self.solve(job, layout, Schedule(none, [np.zeros(1, np.int64)], [], []), 0, factors, None)
 
     def solve(
-        self, job: Job, layout: Layout, plan: Schedule, mode: int, factors: Factors, aux: Array | None
+        self,
+        job: Job,
+        layout: Layout,
+        plan: Schedule,
+        mode: int,
+        factors: Factors,
+        aux: Array | None,
     ) -> Floats:
         """As `Engine.run`, for the rows of `plan`."""
         block = factors.padded(mode)
@@ -74,12 +81,19 @@ class RowRunner:
         def alone(k: int, work: Workspace) -> None:
             if work is works[0]:
                 self.watch((done + k) / steps)
-            stream(plan.long_rows[k], lambda task, n: [task(p, work) for p in range(n)], work.scratch)
+            stream(
+                plan.long_rows[k], lambda task, n: [task(p, work) for p in range(n)], work.scratch
+            )
+
+        def claim_blocks(batch: Batch, member: int) -> None:
+            solve_rows(job, data, batch, works[member])
 
         for bounds in plan.waves:
             self.watch(done / steps)
-            batch = Batch(layout.starts, plan.rows, bounds, np.zeros(1, np.int64), block, aux, stats)
-            self.team.run(lambda k, b=batch: solve_rows(job, data, b, works[k]), len(bounds) - 1)
+            batch = Batch(
+                layout.starts, plan.rows, bounds, np.zeros(1, np.int64), block, aux, stats
+            )
+            self.team.run(partial(claim_blocks, batch), len(bounds) - 1)
             done += 1
         for i in plan.shared_rows:
             stream(i, by_team, works[0].scratch)
@@ -88,9 +102,11 @@ class RowRunner:
             self._map(alone, len(plan.long_rows), works)
         return stats
 
-    def _map(self, task: Task, size: int, works: Sequence[Workspace]) -> list[Any]:
+    def _map(self, task: Callable[[int, Any], Any], size: int, works: Sequence[Any]) -> list[Any]:
+        """Run `task(0, work)`, `task(1, work)`, ..., where each thread has its own `work`."""
         results: list[Any] = [None] * size
-        tickets, failed = count(), []
+        tickets = count()
+        failed: list[int] = []
 
         def member(k: int) -> None:
             try:
@@ -118,27 +134,30 @@ def _nonzeros(layout: Layout, mode: int, factors: Factors, gathers: bool) -> Non
     if words:
         sparse.mark_supports(factors.array, masks)
     offsets = np.array(factors.offsets[:mode] + factors.offsets[mode + 1 : -1], np.int64)
-    return Nonzeros(layout.values, layout.index, offsets, factors.array, masks)
+    return Nonzeros(layout.values, layout.others, offsets, factors.array, masks)
 
 
 class LocalEngine(RowRunner):
     """An `Engine` over a tensor in memory. Close it to end its threads."""
 
-    def __init__(self, tensor: Tensor, threads: int | None = None, watch: Watch | None = None):
+    def __init__(
+        self, tensor: Tensor, threads: int | None = None, watch: Watch | None = None
+    ) -> None:
         super().__init__(threads)
         self.modes, self.labels, self.shape = tensor.modes, tensor.labels, tensor.shape
         self.nonzeros, self.total = tensor.nonzeros, tensor.total
         self.watch = watch or self.watch
         self._schedules: dict[tuple[int, int], Schedule] = {}
 
-        def arrange(step: int, _: Any) -> Any:
-            if step == tensor.order:
-                return saturated_objective(tensor.values)
-            layout = Layout.of(tensor.coords, tensor.values, last - step, self.shape[last - step])
+        self.saturated = saturated_objective(tensor.values)
+
+        def arrange(step: int, calling: bool) -> Any:
+            mode = tensor.order - 1 - step  # mode 0 is the least work, so it goes last
+            watch = self.watch if calling else lambda fraction: None
+            layout = Layout.of(tensor.coords, tensor.values, mode, self.shape[mode], watch)
             return layout, layout.marginal()
 
-        last = tensor.order - 1  # mode 0 is the least work, so it goes last
-        *arranged, self.saturated = self._map(arrange, tensor.order + 1, [None] * self.team.size)
+        arranged = self._map(arrange, tensor.order, [k == 0 for k in range(self.team.size)])
         self._layouts = [layout for layout, _ in reversed(arranged)]
         self.marginals = [marginal for _, marginal in reversed(arranged)]
         self.lengths = [np.diff(layout.starts) for layout in self._layouts]
@@ -152,8 +171,7 @@ class LocalEngine(RowRunner):
         rows: Array | None = None,
     ) -> Floats:
         layout, key = self._layouts[mode], (mode, factors.width)
-        if rows is not None:
-            plan = self.schedule(layout, factors.width, rows)
-        elif (plan := self._schedules.get(key)) is None:
-            plan = self._schedules[key] = self.schedule(layout, factors.width)
+        if key not in self._schedules:
+            self._schedules[key] = self.schedule(layout, factors.width)
+        plan = self._schedules[key] if rows is None else self.schedule(layout, factors.width, rows)
         return self.solve(job, layout, plan, mode, factors, aux)

@@ -19,7 +19,7 @@ def merge(factors: Factors, rank: int, watch: Watch) -> Factors:
 
     Pooling takes the weighted mean of the columns. With h the sum of a component's column
     entropies, w = w1 + w2 and H2 the entropy of (w1, w2) / w, it costs
-    w (h_pooled - H2) - w1 h1 - w2 h2: the loss in the likelihood of events whose component is known.
+    w (h_pooled - H2) - w1 h1 - w2 h2: the loss in likelihood, if the two did not overlap.
     """
     size, weights = factors.rank, factors.weights
     alive = np.ones(size, bool)

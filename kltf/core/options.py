@@ -10,6 +10,7 @@ from typing import Any
 
 from kltf.core.errors import OptionError
 from kltf.core.methods import METHODS
+from kltf.core.model import Model
 
 _TUNING = ("epsilon", "mu0", "max_inner", "lbfgs_memory", "sigma", "beta", "max_backtracks")
 _LEAST_WHOLE = {
@@ -94,25 +95,27 @@ class Options:
         defaults: dict[str, Any] = method.defaults | (method.quick if self.accelerated else {})
         return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
 
-    def for_start(self, modes: Sequence[str], start_rank: int | None) -> Options:
-        """Check the options against the data and the initial model's rank, and fill them in."""
-        self.check_start(start_rank)
+    def for_start(self, modes: Sequence[str], start: Model | None) -> Options:
+        """Check the options against the data and the initial model, and fill them in."""
+        self.check_start(start)
         fixed, drawn = mode_numbers(self.fix, modes), mode_numbers(self.randomize, modes)
         if len(fixed) == len(modes):
             raise OptionError("--fix holds every mode, which leaves nothing to fit")
         if set(fixed) & set(drawn):
             raise OptionError("a mode cannot be in both --fix and --randomize")
-        return replace(self.with_defaults(), rank=start_rank or self.rank)
+        return replace(self.with_defaults(), rank=start.rank if start else self.rank)
 
-    def check_start(self, start_rank: int | None) -> None:
+    def check_start(self, start: Model | None) -> None:
         """The checks that need no data."""
-        if start_rank is None:
+        if start is None:
             if self.rank is None:
                 raise OptionError("give --rank, or a model to start from with --init")
             if self.fix or self.randomize:
                 raise OptionError(f"{'--fix' if self.fix else '--randomize'} needs --init")
-        elif self.rank not in (None, start_rank):
-            raise OptionError(f"--rank is {self.rank}, and the start's is {start_rank}; leave it out")
+        elif self.rank not in (None, start.rank):
+            raise OptionError(
+                f"--rank is {self.rank}, and the start's is {start.rank}; leave it out"
+            )
 
 
 def _flag(name: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -92,7 +92,9 @@ class Progress:
     The phase `note` carries a `message` for the user.
     """
 
-    phase: Literal["read", "generate", "compile", "prepare", "start", "sweep", "check", "note"]
+    phase: Literal[
+        "read", "generate", "compile", "prepare", "start", "sweep", "check", "write", "note"
+    ]
     fraction: float | None = None
     message: str = ""
     start: int = 1
@@ -101,3 +103,9 @@ class Progress:
 
 
 ProgressCallback = Callable[[Progress], None]
+
+
+def tell_notes(progress: ProgressCallback | None, notes: Iterable[str]) -> None:
+    if progress:
+        for note in notes:
+            progress(Progress(phase="note", message=note))

@@ -18,7 +18,7 @@ class Revival:
         if not len(dead) or self._rounds == _ROUNDS:
             return False
         self._rounds += 1
-        for r in dead:
+        for r in dead.tolist():
             heaviest = int(factors.weights.argmax())
             widest = np.argmax([np.count_nonzero(factor[:, heaviest]) for factor in factors])
             split(factors, heaviest, r, int(widest), self._rng)

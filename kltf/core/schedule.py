@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Schedule(NamedTuple):
         done = np.concatenate([[0], np.cumsum(costs[order])])
         bounds = _cuts(done, block)
         edges = _cuts(done[bounds], wave)
-        waves = [bounds[a : b + 1] for a, b in zip(edges[:-1], edges[1:], strict=True)]
+        waves = [bounds[a : b + 1] for a, b in pairwise(edges)]
         return Schedule(rows[order], waves, long_rows, shared_rows)
 
 

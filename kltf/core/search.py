@@ -59,7 +59,9 @@ def partition(b: Array, phi: Array, epsilon: float, direction: Array, free: Arra
 
 
 @kernel
-def project(b: Array, phi: Array, direction: Array, length: float, step: Array) -> tuple[float, float]:
+def project(
+    b: Array, phi: Array, direction: Array, length: float, step: Array
+) -> tuple[float, float]:
     """Set the step from b to P(b + length * direction); return its sum and its slope step . g."""
     size = slope = 0.0
     for r in range(len(b)):
@@ -123,9 +125,7 @@ def clear(b: Array) -> float:
 
 
 @jitable
-def take_step(
-    row: Problem, b: Array, phi: Array, step: Array, change: float, stats: Array
-) -> bool:
+def take_step(row: Problem, b: Array, phi: Array, step: Array, change: float, stats: Array) -> bool:
     """Move by the line search's step or, if it failed, by a multiplicative one. Say which."""
     searched = change < math.inf
     stats[STEPS] += 1

@@ -91,7 +91,7 @@ def select(
     train, test = split(tensor, holdout, options.seed)
     scale = holdout / (1 - holdout)
     marginals = [
-        np.bincount(rows, train.values, size)
+        np.bincount(rows, train.values, size).astype(np.float64)
         for rows, size in zip(train.coords, train.shape, strict=True)
     ]
     base = background(marginals, test.coords)

@@ -42,7 +42,7 @@ def solve(
     it raises KeyboardInterrupt instead.
     """
     first = resume.model if resume else init
-    options = options.for_start(data.modes, first and first.rank)
+    options = options.for_start(data.modes, first)
     if first and first.shape != data.shape:
         raise ModelError(f"the start has the shape {first.shape}, and the data {data.shape}")
     monitor = Monitor(progress, stop, options.time_limit, resume.seconds if resume else 0.0)
@@ -113,7 +113,9 @@ def _fit(
 ) -> Result:
     free = [n for n in range(len(engine.shape)) if n not in mode_numbers(options.fix, engine.modes)]
     notes = list(resume.notes if resume else ())
-    origins = np.array(resume.init_components if resume else range(1, init.rank + 1) if init else ())
+    origins = np.array(
+        resume.init_components if resume else range(1, init.rank + 1) if init else ()
+    )
     if first := resume.model if resume else init:
         drawn = () if resume else mode_numbers(options.randomize, engine.modes)
         factors = start.supplied(engine, first, drawn, seed)
@@ -145,10 +147,9 @@ def _fit(
         )
 
     def on_sweep(line: Sweep) -> None:
-        taken = []
-
         def snapshot() -> Result:
-            taken.append(pause.enter_context(monitor.paused()) if not taken else None)
+            pause.close()
+            pause.enter_context(monitor.paused())
             return replace(_best([*earlier, result("interrupted")]), status="interrupted")
 
         with ExitStack() as pause:  # what the caller does with a snapshot is not the solve

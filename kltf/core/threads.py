@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 
@@ -25,7 +25,8 @@ class Team:
         try:
             work(0)
         finally:
-            wait(others)
+            for other in others:
+                other.exception()
         for other in others:
             other.result()
 

@@ -49,7 +49,7 @@ def valid(array: pa.Array) -> Array:
 
 
 def to_numpy(array: pa.Array) -> Array:
-    """Numbers, booleans, dates or timestamps; a view where possible. Nulls hold arbitrary values."""
+    """Numbers, booleans, dates or timestamps; a view where possible. Nulls hold anything."""
     kind = array.type
     if pa.types.is_boolean(kind):
         return _bits(array.buffers()[1], array) if len(array) else np.empty(0, bool)
@@ -81,8 +81,8 @@ def binaries(fields: Sequence[bytes]) -> pa.Array:
     ends = np.zeros(len(fields) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, fields), np.int64, len(fields)), out=ends[1:])
     small = ends[-1] < 2**31
-    kind, ends = (pa.binary(), ends.astype(np.int32)) if small else (pa.large_binary(), ends)
-    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(fields))]
+    kind, offsets = (pa.binary(), ends.astype(np.int32)) if small else (pa.large_binary(), ends)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(fields))]
     return pa.Array.from_buffers(kind, len(fields), buffers)
 
 

@@ -38,7 +38,7 @@ def require_memory(needed: float, what: str, held: float = 0) -> None:
         if needed > room + held:
             raise LimitError(
                 f"{what} needs about {format_bytes(needed)} of memory, and {cause} leaves "
-                f"{format_bytes(max(room + held, 0))}. Allow more memory, or make the problem smaller."
+                f"{format_bytes(max(room + held, 0))}. Allow more, or make the problem smaller."
             )
 
 

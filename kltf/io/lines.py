@@ -45,7 +45,9 @@ def blocks(source: Source, skip: int = 0, quoted: bool = False) -> Iterator[Bloc
                     f"{source.where}, line {line:,}: longer than the limit of "
                     f"{format_bytes(MAX_LINE)}. Check the line ends and the quotes."
                 )
-    yield from [Block(b"".join(rest.splitlines(True)[max(skip + 1 - line, 0) :]), max(line, skip + 1))]
+    yield from [
+        Block(b"".join(rest.splitlines(True)[max(skip + 1 - line, 0) :]), max(line, skip + 1))
+    ]
 
 
 def _last_line_end(text: bytes, stop: int | None = None) -> int:
@@ -58,7 +60,9 @@ def _count_lines(text: bytes, stop: int) -> int:
     codes: Any = np.frombuffer(text, np.uint8, stop)
     count = int(np.count_nonzero(codes == 10))
     if b"\r" in text:
-        count += int(np.count_nonzero((codes[:-1] == 13) & (codes[1:] != 10))) + int(codes[-1] == 13)
+        count += int(np.count_nonzero((codes[:-1] == 13) & (codes[1:] != 10))) + int(
+            codes[-1] == 13
+        )
     return count
 
 
@@ -91,7 +95,9 @@ def head(source: Source) -> list[str]:
         size += len(block.text)
         for line in block.text.splitlines(keepends=True):
             lines.append(line)
-            content += bool(_CONTENT.match(line)) or not line.startswith((b"# ", b"%")) and b"#" in line
+            content += bool(_CONTENT.match(line)) or (
+                not line.startswith((b"# ", b"%")) and b"#" in line
+            )
             if content >= _HEAD_LINES:
                 return list(map(decode, lines))
         if size > _HEAD_BYTES:

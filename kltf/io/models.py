@@ -146,7 +146,7 @@ def _load_folder(folder: Path) -> Model:
         newer = head["format"] > FORMAT
     if newer:
         raise ModelError(
-            f"{where}: has format {head['format']}, and this kltf reads up to {FORMAT}. Upgrade kltf."
+            f"{where}: has format {head['format']}, and this kltf reads {FORMAT}. Upgrade kltf."
         )
     with _damage(files / "model.json"):
         shape, modes, rank = list(head["shape"]), list(map(str, head["modes"])), int(head["rank"])

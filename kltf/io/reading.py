@@ -51,8 +51,9 @@ class Reading:
         for name, parse in (("modes", names), ("shape", parse_shape), ("value", str)):
             if given.get(name) is not None:
                 given[name] = parse(given[name])
-        delimiter = given.get("delimiter")
-        return Reading(**given | {"delimiter": _DELIMITERS.get(delimiter or "", delimiter)})
+        if given.get("delimiter") in _DELIMITERS:
+            given["delimiter"] = _DELIMITERS[given["delimiter"]]
+        return Reading(**given)
 
     def __post_init__(self) -> None:
         if self.events and self.value is not None:

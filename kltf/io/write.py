@@ -66,7 +66,7 @@ def creating(
         packers: dict[str, Callable[[], Any]] = {
             ".gz": lambda: gzip.GzipFile("", "wb", 6, file, mtime=0),
             ".bz2": lambda: bz2.BZ2File(file, "wb"),
-            ".xz": lambda: lzma.LZMAFile(file, "wb"),
+            ".xz": lambda: lzma.LZMAFile(file, "wb"),  # noqa: SIM115 (the stack closes it)
             ".zst": lambda: pa.CompressedOutputStream(file, "zstd"),
             ".zip": lambda: stack.enter_context(
                 zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED)
@@ -105,8 +105,13 @@ def as_tables(tensor: Tensor, whole: bool | None = None) -> Iterator[pa.Table]:
     names = [*tensor.modes, next(free, "_".join(tensor.modes))]
     whole = _is_whole(tensor) if whole is None else whole
     for first in range(0, tensor.nonzeros, _ROWS):
-        coords, values = tensor.coords[:, first : first + _ROWS], tensor.values[first : first + _ROWS]
-        columns = [own.take(arrow.from_numpy(index)) for own, index in zip(labels, coords, strict=True)]
+        coords, values = (
+            tensor.coords[:, first : first + _ROWS],
+            tensor.values[first : first + _ROWS],
+        )
+        columns = [
+            own.take(arrow.from_numpy(index)) for own, index in zip(labels, coords, strict=True)
+        ]
         counts = arrow.from_numpy(values.astype(np.int64) if whole else values)
         yield pa.table([*columns, counts], names, metadata=shape_metadata(tensor))
 
@@ -137,11 +142,15 @@ def write_tensor(
     }
     with creating(path, force, beside) as file:
         if kind == "npz":
-            coords = np.array([rows[index] for rows, index in zip(places, tensor.coords, strict=True)])
+            coords = np.array(
+                [rows[index] for rows, index in zip(places, tensor.coords, strict=True)]
+            )
             write_npz(file, coords, tensor.values, shape)
         else:
             file.write(headers[kind].encode())
-            numbered = Tensor(tensor.coords, tensor.values, tensor.modes, tuple(p + 1 for p in places))
+            numbered = Tensor(
+                tensor.coords, tensor.values, tensor.modes, tuple(p + 1 for p in places)
+            )
             for table in as_tables(numbered, whole):
                 fields = [tsv.as_fields(arrow.whole(column)) for column in table.columns]
                 file.write(tsv.join_lines(fields, " "))

@@ -57,7 +57,9 @@ def test_the_page_is_self_contained_and_escaped(hostile, tmp_path):
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
-@pytest.mark.parametrize(("kind", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.parametrize(
+    ("kind", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
 def test_figures(hostile, tmp_path, kind, magic):
     content = kltf.report(hostile, tmp_path / f"r.{kind}", top=30).read_bytes()
     assert content.startswith(magic)
@@ -76,8 +78,15 @@ def test_warnings_and_comparison(tmp_path):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_search_works_in_a_browser(tmp_path):
     page = kltf.report(kltf.fit(TINY, 2), tmp_path / "r.html")
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking",
-             f"--user-data-dir={tmp_path / 'profile'}", "--virtual-time-budget=20000", "--dump-dom"]  # fmt: skip
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--virtual-time-budget=20000",
+        "--dump-dom",
+    ]
     command = ["chromium", *flags, page.as_uri() + "#find=soup"]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     cards = re.findall(r"<article[^>]*>", dom)

@@ -65,7 +65,9 @@ def test_new_rows_against_a_fitted_model():
     unseen = pd.DataFrame([["zoo", "caviar", 12, 1]], columns=frame.columns)
     result = kltf.fit(pd.concat([new, unseen]), init=fitted, fix="item,hour", tol=1e-9)
     assert result.converged and result.model.labels[0].tolist() == ["zoo"]
-    expected = (fitted.model.factors[0][1] * fitted.model.weights)[np.array(result.init_components) - 1]
+    expected = (fitted.model.factors[0][1] * fitted.model.weights)[
+        np.array(result.init_components) - 1
+    ]
     assert np.allclose(result.model.weights, expected, atol=1e-5)
     assert "'caviar'" in " ".join(result.notes)
 
@@ -91,7 +93,15 @@ def test_resume_goes_on_from_a_checkpoint(tensor, tmp_path):
     out = tmp_path / "model"
     earlier = kltf.fit(tensor, 1, out=out)
     with pytest.raises(Killed):
-        kltf.fit(tensor, 6, plain=True, out=out, force=True, checkpoint_every=0, progress=at_sweep(1, die))
+        kltf.fit(
+            tensor,
+            6,
+            plain=True,
+            out=out,
+            force=True,
+            checkpoint_every=0,
+            progress=at_sweep(1, die),
+        )
     assert kltf.load_result(out).objective == earlier.objective
     saved = kltf.load_result(tmp_path / "model.checkpoint")
     result = kltf.fit(tensor, out=out, resume=True)
@@ -117,7 +127,9 @@ def test_resume_extends_and_refuses(tensor, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_keeps_the_model_so_far(tensor, tmp_path, number):
     with pytest.raises(kltf.Interrupted):
-        kltf.fit(tensor, 6, out=tmp_path / "m", progress=at_sweep(2, lambda: signal.raise_signal(number)))
+        kltf.fit(
+            tensor, 6, out=tmp_path / "m", progress=at_sweep(2, lambda: signal.raise_signal(number))
+        )
     saved = kltf.load_result(tmp_path / "m")
     assert (saved.status, saved.sweeps) == ("interrupted", 2)
     assert saved.objective == pytest.approx(oracle.objective(tensor, saved.model))

@@ -32,7 +32,9 @@ def test_every_command_gives_its_json(command):
     assert fit == json.loads(Path("g-r2-pdnr/fit.json").read_text())
     assert (fit["status"], fit["epsilon"]) == ("converged", 1e-3)
     assert keys("score", "g-r2-pdnr", "g-truth")["score"] > 0.95
-    assert keys("evaluate", "g-r2-pdnr", "g.parquet")["objective"] == pytest.approx(fit["objective"])
+    assert keys("evaluate", "g-r2-pdnr", "g.parquet")["objective"] == pytest.approx(
+        fit["objective"]
+    )
     assert keys("select", "g.parquet", "--ranks", "1-3")["best_rank"] == 2
     assert keys("predict", "g-r2-pdnr", "g.parquet", "--out", "p.csv")["cells"] == info["nonzeros"]
     assert Path(keys("report", "g-r2-pdnr")["out"]).is_file()
@@ -51,7 +53,9 @@ def test_generate_in_parts_is_the_same_tensor(command):
 def test_the_summary(command):
     status, out, err = command("fit", TINY, "--rank", 2)
     assert status == 0 and "the modes are shop, item, hour" in err
-    assert all(words in out for words in ("converged", "exact zeros", "coffee", "kltf report tiny-r2-pdnr"))
+    assert all(
+        words in out for words in ("converged", "exact zeros", "coffee", "kltf report tiny-r2-pdnr")
+    )
 
 
 def test_a_limit_warns_even_when_quiet(command):
@@ -129,7 +133,9 @@ def test_a_memory_cap_is_met_with_numbers(tmp_path):
 
 
 def test_a_generic_processor_without_a_home_gives_the_same_minimum(tmp_path):
-    places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "KLTF_CACHE_DIR", "NUMBA_CACHE_DIR"), "/dev/null/x")
+    places = dict.fromkeys(
+        ("HOME", "XDG_CACHE_HOME", "KLTF_CACHE_DIR", "NUMBA_CACHE_DIR"), "/dev/null/x"
+    )
     done = process("fit", TINY, "--rank", 2, "--json", "--out", tmp_path / "m",
                    NUMBA_CPU_NAME="generic", TMPDIR=str(tmp_path), **places)  # fmt: skip
     assert json.loads(done.stdout)["objective"] == pytest.approx(kltf.fit(TINY, 2).objective)

@@ -40,10 +40,15 @@ def test_collinearity():
 @given(oracle.seeds, st.integers(1, 5))
 def test_the_score_is_that_of_the_best_matching(seed, rank):
     tensor = oracle.random_tensor((5, 6, 4), 9)
-    a, b = oracle.random_model(tensor, rank, seed, 0.5), oracle.random_model(tensor, 4, seed + 1, 0.5)
+    a, b = (
+        oracle.random_model(tensor, rank, seed, 0.5),
+        oracle.random_model(tensor, 4, seed + 1, 0.5),
+    )
     table = congruence(a, b) if rank <= 4 else congruence(b, a)
     rows = range(len(table))
-    best = max(table[rows, p].mean() for p in itertools.permutations(range(table.shape[1]), len(rows)))
+    best = max(
+        table[rows, p].mean() for p in itertools.permutations(range(table.shape[1]), len(rows))
+    )
     assert kltf.score(a, b).score == pytest.approx(best)
     assert kltf.score(a, b, greedy=True).score <= best + 1e-12
     assert len(kltf.score(a, b).pairs) == min(rank, 4)

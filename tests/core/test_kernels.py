@@ -38,7 +38,9 @@ def run(tensor, model, job, aux):
 def test_objective_and_violation(tensor, rank, fill, seed):
     model = oracle.random_model(tensor, rank, seed, fill)
     found = evaluate(model, tensor)
-    assert found.objective == pytest.approx(oracle.objective(tensor, model), abs=1e-11 * tensor.total)
+    assert found.objective == pytest.approx(
+        oracle.objective(tensor, model), abs=1e-11 * tensor.total
+    )
     assert found.kkt == pytest.approx(oracle.kkt(tensor, model), rel=1e-10, abs=1e-12)
 
 

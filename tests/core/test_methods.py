@@ -59,7 +59,9 @@ def test_rank_one_is_the_product_of_the_marginals(problem, options):
     model = kltf.fit(tensor, 1, tol=1e-7, **options).model
     assert model.weights == pytest.approx([tensor.total])
     for factor, index in zip(model.factors, tensor.coords, strict=True):
-        assert np.allclose(factor[:, 0], np.bincount(index, tensor.values) / tensor.total, atol=1e-7)
+        assert np.allclose(
+            factor[:, 0], np.bincount(index, tensor.values) / tensor.total, atol=1e-7
+        )
 
 
 EDGES = {
@@ -69,7 +71,10 @@ EDGES = {
     "rank above the nonzeros": (oracle.random_tensor((4, 4, 4), 5), 70),
     "counts of 1e9": (oracle.random_tensor((6, 7, 8), 200, scale=1e9), 4),
     "counts of 1e-9": (oracle.random_tensor((6, 7, 8), 200, scale=1e-9), 4),
-    "counts of 1 and 1e9": (kltf.Tensor.from_coords([[0, 0, 1, 2], [0, 1, 1, 2]], [1e9, 1, 1e9, 2]), 2),
+    "counts of 1 and 1e9": (
+        kltf.Tensor.from_coords([[0, 0, 1, 2], [0, 1, 1, 2]], [1e9, 1, 1e9, 2]),
+        2,
+    ),
     "six modes": (oracle.random_tensor((3, 4, 2, 5, 3, 2), 300), 5),
     "more cells than 2^64": (oracle.random_tensor((3000,) * 7, 60), 2),
 }
@@ -90,7 +95,9 @@ def test_threads_change_no_bit(problem, monkeypatch, method, capacity):
     monkeypatch.setattr(local, "longest_buffered_row", lambda width: capacity)
     sweeps = 1 if method in ("pqn", "pdn") else 6
     fits = [
-        kltf.fit(problem[0], 5, method=method, threads=threads, max_sweeps=sweeps, plain=capacity == 256)
+        kltf.fit(
+            problem[0], 5, method=method, threads=threads, max_sweeps=sweeps, plain=capacity == 256
+        )
         for threads in (1, 2, 5)
     ]
     assert bits(fits[0]) == bits(fits[1]) == bits(fits[2])
@@ -99,10 +106,17 @@ def test_threads_change_no_bit(problem, monkeypatch, method, capacity):
 def test_all_methods_agree_on_the_convex_block(problem):
     tensor, truth = problem
     fits = {
-        method: kltf.fit(tensor, init=truth, fix="2,3", randomize=1, method=method, plain=True,
-                         tol=1e-5 if method in ("mu", "pqn") else 1e-8)
+        method: kltf.fit(
+            tensor,
+            init=truth,
+            fix="2,3",
+            randomize=1,
+            method=method,
+            plain=True,
+            tol=1e-5 if method in ("mu", "pqn") else 1e-8,
+        )
         for method in METHODS
-    }  # fmt: skip
+    }
     zeros = fits["pdnr"].model.factors[0] == 0
     assert zeros.any()
     for method, fit in fits.items():
@@ -144,7 +158,9 @@ def test_a_start_with_rates_of_zero_is_lifted():
 def test_a_dead_component_is_reported_or_put_back_to_use(problem):
     tensor, truth = problem
     factors = [np.c_[factor, np.eye(len(factor))[:, 0]] for factor in truth.factors]
-    unused = kltf.Tensor.from_coords(tensor.coords[:, tensor.coords[0] > 0], tensor.values[tensor.coords[0] > 0], tensor.shape)
+    unused = kltf.Tensor.from_coords(
+        tensor.coords[:, tensor.coords[0] > 0], tensor.values[tensor.coords[0] > 0], tensor.shape
+    )
     factors[1][:, -1], factors[2][:, -1] = 0, 0
     factors[1][truth.factors[1].max(axis=1).argmin(), -1] = 1
     factors[2][truth.factors[2].max(axis=1).argmin(), -1] = 1
@@ -174,7 +190,11 @@ def test_starts_keep_the_best(problem):
 
 @pytest.mark.parametrize(
     ("options", "status"),
-    [({"max_sweeps": 1}, "max_sweeps"), ({"time_limit": 1e-9}, "time_limit"), ({"tol": 1e-30}, "stalled")],
+    [
+        ({"max_sweeps": 1}, "max_sweeps"),
+        ({"time_limit": 1e-9}, "time_limit"),
+        ({"tol": 1e-30}, "stalled"),
+    ],
 )
 def test_limits_end_with_the_true_figures(problem, options, status):
     result = kltf.fit(problem[0], 5, **options)
@@ -185,9 +205,19 @@ def test_limits_end_with_the_true_figures(problem, options, status):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "mu", "epsilon": 0.1}, {"method": "pqnr", "mu0": 1}, {"lbfgs_memory": 5}, {"method": "als"},
-     {"tol": 0}, {"tol": float("nan")}, {"beta": 1}, {"fix": 1}, {"threads": 0}, {"rnak": 3}],
-)  # fmt: skip
+    [
+        {"method": "mu", "epsilon": 0.1},
+        {"method": "pqnr", "mu0": 1},
+        {"lbfgs_memory": 5},
+        {"method": "als"},
+        {"tol": 0},
+        {"tol": float("nan")},
+        {"beta": 1},
+        {"fix": 1},
+        {"threads": 0},
+        {"rnak": 3},
+    ],
+)
 def test_bad_options_are_refused(problem, options):
     with pytest.raises(kltf.OptionError):
         kltf.fit(problem[0], 2, **options)

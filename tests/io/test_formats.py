@@ -52,13 +52,16 @@ def test_refusals(read_text, text, message):
 
 @pytest.mark.parametrize("symmetry", ["general", "symmetric"])
 @pytest.mark.parametrize(
-    ("layout", "field"), [(np.array, "real"), (scipy.sparse.coo_array, "integer"), (scipy.sparse.coo_array, "pattern")]
+    ("layout", "field"),
+    [(np.array, "real"), (scipy.sparse.coo_array, "integer"), (scipy.sparse.coo_array, "pattern")],
 )
 def test_matrix_market_as_scipy_writes_it(read_text, layout, field, symmetry):
     matrix = MATRIX if symmetry == "symmetric" else MATRIX[:2]
     file = io.BytesIO()
     scipy.io.mmwrite(file, layout(matrix), comment="a\nb", field=field, symmetry=symmetry)
-    assert np.array_equal(dense(read_text(file.getvalue())), matrix > 0 if field == "pattern" else matrix)
+    assert np.array_equal(
+        dense(read_text(file.getvalue())), matrix > 0 if field == "pattern" else matrix
+    )
 
 
 @pytest.mark.parametrize("layout", ["coo", "csr", "csc", "bsr", "dia"])
@@ -83,8 +86,21 @@ def test_nothing_is_unpickled(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["t.parquet", "t.tsv", "t.csv", "t.tns", "t.sptensor", "t.mtx", "t.npz", "t.tsv.gz", "t.tns.bz2", "t.csv.xz", "t.mtx.zst", "t.csv.zip"],
-)  # fmt: skip
+    [
+        "t.parquet",
+        "t.tsv",
+        "t.csv",
+        "t.tns",
+        "t.sptensor",
+        "t.mtx",
+        "t.npz",
+        "t.tsv.gz",
+        "t.tns.bz2",
+        "t.csv.xz",
+        "t.mtx.zst",
+        "t.csv.zip",
+    ],
+)
 def test_data_round_trip(tmp_path, name):
     tensor = kltf.Tensor.from_coords([[0, 1, 2, 2], [1, 0, 0, 1]], [1, 0.1 + 0.2, 1e-30, 3e20])
     write_tensor(tensor, tmp_path / name)
@@ -95,7 +111,10 @@ def test_data_round_trip(tmp_path, name):
 def test_hostile_text_comes_back(tmp_path, name):
     tensor = kltf.fit({"=a": HOSTILE, "b\tc": HOSTILE[::-1]}, 1).model
     data = kltf.Tensor(
-        np.array([range(len(HOSTILE))] * 2, np.int32), np.ones(len(HOSTILE)), tensor.modes, tensor.labels
+        np.array([range(len(HOSTILE))] * 2, np.int32),
+        np.ones(len(HOSTILE)),
+        tensor.modes,
+        tensor.labels,
     )
     write_tensor(data, tmp_path / name)
     back = kltf.read(tmp_path / name)
@@ -113,7 +132,11 @@ def test_export_fills_gaps_and_writes_labels_beside(tmp_path):
 
 def test_other_libraries_read_our_matrix(tmp_path):
     tensor = kltf.Tensor.from_coords(np.nonzero(MATRIX), MATRIX[MATRIX > 0])
-    for name, load in (("m.npz", scipy.sparse.load_npz), ("p.npz", sparse.load_npz), ("m.mtx", scipy.io.mmread)):
+    for name, load in (
+        ("m.npz", scipy.sparse.load_npz),
+        ("p.npz", sparse.load_npz),
+        ("m.mtx", scipy.io.mmread),
+    ):
         write_tensor(tensor, tmp_path / name)
         assert np.array_equal(load(tmp_path / name).todense(), MATRIX)
 

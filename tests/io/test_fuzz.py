@@ -35,7 +35,14 @@ SEEDS = [
     npz(),
 ]
 PIECES = st.sampled_from(
-    [*(bytes([c]) for c in b'\n\r\t ,;|"#%-.019ex\0\xff'), b"", b"nan", b"9" * 25, b"\xff\xfe", b"\xc2\xa0"]
+    [
+        *(bytes([c]) for c in b'\n\r\t ,;|"#%-.019ex\0\xff'),
+        b"",
+        b"nan",
+        b"9" * 25,
+        b"\xff\xfe",
+        b"\xc2\xa0",
+    ]
 )
 
 
@@ -48,7 +55,9 @@ def damaged(draw):
     return content
 
 
-@pytest.mark.parametrize("options", [{}, {"events": True, "drop_missing": True}, {"modes": "1,3:day"}, {"shape": "3x3"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"events": True, "drop_missing": True}, {"modes": "1,3:day"}, {"shape": "3x3"}]
+)
 @longer
 @given(content=damaged() | st.binary(max_size=60) | st.lists(PIECES, max_size=30).map(b"".join))
 def test_data(read_text, options, content):
@@ -76,7 +85,11 @@ def test_models(tmp_path, content):
 
 @pytest.mark.parametrize("name", ["t.tsv", "t.csv"])
 @longer
-@given(labels=st.lists(st.text("ab1 \t\r\n,;|\"'=#%-`/", min_size=1, max_size=4), min_size=1, max_size=4))
+@given(
+    labels=st.lists(
+        st.text("ab1 \t\r\n,;|\"'=#%-`/", min_size=1, max_size=4), min_size=1, max_size=4
+    )
+)
 def test_our_own_text_comes_back(tmp_path, name, labels):
     labels = [*labels, "word"]
     tensor = as_tensor({"a": labels, "b": labels[::-1]})

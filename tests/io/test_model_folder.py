@@ -36,26 +36,48 @@ def test_format_1_opens_and_resumes(tmp_path, kind):
 
 def test_the_files_of_a_fit(folder):
     factors = [f"factor-{n}.parquet" for n in (1, 2, 3)]
-    assert sorted(contents(folder)) == [*factors, "fit.json", "history.tsv", "model.json", "sparsity.tsv"]
+    assert sorted(contents(folder)) == [
+        *factors,
+        "fit.json",
+        "history.tsv",
+        "model.json",
+        "sparsity.tsv",
+    ]
     assert json.loads((folder / "model.json").read_text())["format"] == 1
     table = pq.read_table(folder / "factor-1.parquet")
     assert table.column_names == ["label", "c1", "c2"]
     zeros = table["c1"].to_pylist().count(0)
-    assert (folder / "sparsity.tsv").read_text().splitlines()[1].split()[:4] == ["shop", "1", "3", str(zeros)]
+    assert (folder / "sparsity.tsv").read_text().splitlines()[1].split()[:4] == [
+        "shop",
+        "1",
+        "3",
+        str(zeros),
+    ]
 
 
 @pytest.mark.parametrize("format", ["parquet", "tsv"])
 @pytest.mark.parametrize(
     "labels",
-    [np.array(HOSTILE, object), np.array(["1", "2"], object), np.array([-3, 2**60]), np.array([True, False]),
-     np.array([0.1, 2.0]), np.array(["2024-01-31"], "datetime64[D]"), np.array(["2024-01-31T01:02:03"], "datetime64[s]")],
-)  # fmt: skip
+    [
+        np.array(HOSTILE, object),
+        np.array(["1", "2"], object),
+        np.array([-3, 2**60]),
+        np.array([True, False]),
+        np.array([0.1, 2.0]),
+        np.array(["2024-01-31"], "datetime64[D]"),
+        np.array(["2024-01-31T01:02:03"], "datetime64[s]"),
+    ],
+)
 def test_nothing_is_lost(tmp_path, format, labels):
     factors = [np.random.default_rng(0).random((len(labels), 2)) ** 40] * 2
     model = kltf.Model.from_factors([2, 1], factors, ["=a", "../b\n"], [labels] * 2).by_weight()
     back = kltf.load(kltf.save(model, tmp_path / "model", format=format))
     assert back.modes == model.modes and back.labels[0].dtype == labels.dtype
-    for ours, theirs in zip((model.weights, labels, model.factors[1]), (back.weights, back.labels[0], back.factors[1]), strict=True):
+    for ours, theirs in zip(
+        (model.weights, labels, model.factors[1]),
+        (back.weights, back.labels[0], back.factors[1]),
+        strict=True,
+    ):
         assert np.array_equal(ours, theirs)
 
 
@@ -104,7 +126,10 @@ def test_a_full_disk_leaves_the_earlier_result(folder, monkeypatch):
 
 
 def test_one_run_at_a_time(folder):
-    with folders.claim(folder, MODEL_FOLDER, force=True), pytest.raises(kltf.OutputError, match="another run"):
+    with (
+        folders.claim(folder, MODEL_FOLDER, force=True),
+        pytest.raises(kltf.OutputError, match="another run"),
+    ):
         kltf.fit(TINY, 1, out=folder, force=True)
 
 
@@ -114,5 +139,7 @@ def test_a_containers_limit_refuses_a_fit(tmp_path, monkeypatch):
     (tmp_path / "memory.max").write_text("100000000\n")
     monkeypatch.setattr(limits, "_PROC", tmp_path)
     monkeypatch.setattr(limits, "_CGROUP", tmp_path)
-    with pytest.raises(kltf.LimitError, match=r"needs about .* the container's limit leaves 100 MB"):
+    with pytest.raises(
+        kltf.LimitError, match=r"needs about .* the container's limit leaves 100 MB"
+    ):
         kltf.fit(TINY, 2)

@@ -21,12 +21,23 @@ def duck(path, how=""):
 
 WRITERS = {
     "pandas": lambda path: pd.DataFrame(DATA, index=[5, 3, 9]).to_parquet(path),
-    "pandas index": lambda path: pd.DataFrame(DATA).rename(columns={"count": "k"}).set_index(["who", "year"]).to_parquet(path),
-    "categories": lambda path: pd.DataFrame(DATA).astype({"who": pd.CategoricalDtype(["z", "b", "a"]), "year": float}).to_parquet(path),
-    "polars": lambda path: pl.DataFrame(DATA).cast({"who": pl.Categorical, "count": pl.UInt32}).write_parquet(path),
+    "pandas index": lambda path: (
+        pd.DataFrame(DATA)
+        .rename(columns={"count": "k"})
+        .set_index(["who", "year"])
+        .to_parquet(path)
+    ),
+    "categories": lambda path: (
+        pd.DataFrame(DATA)
+        .astype({"who": pd.CategoricalDtype(["z", "b", "a"]), "year": float})
+        .to_parquet(path)
+    ),
+    "polars": lambda path: (
+        pl.DataFrame(DATA).cast({"who": pl.Categorical, "count": pl.UInt32}).write_parquet(path)
+    ),
     "duckdb": duck,
     "row groups": lambda path: pq.write_table(pa.table(DATA), path, row_group_size=1),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("writer", WRITERS)
@@ -58,14 +69,17 @@ def test_parts_of_unequal_types(tmp_path):
         (pa.array([Decimal("10.00"), Decimal("2.00")]), ["2", "10"]),
         (pa.array([Decimal("10.50"), Decimal("2.25")]), ["2.25", "10.50"]),
         (pa.array([datetime.date(2020, 1, 2), None]), ["2020-01-02", "(missing)"]),
-        (pa.array([0, 1500], pa.timestamp("ms", "UTC")), ["1970-01-01 00:00:00.000", "1970-01-01 00:00:01.500"]),
+        (
+            pa.array([0, 1500], pa.timestamp("ms", "UTC")),
+            ["1970-01-01 00:00:00.000", "1970-01-01 00:00:01.500"],
+        ),
         (pa.array([123456789012.0, float("nan")]), ["123456789012", "(missing)"]),
         (pa.array([0.5, -1.0], pa.float32()), ["-1", "0.5"]),
         (pa.array([None, None], pa.int64()), ["(missing)"]),
         (pa.array([b"007", b"7"]), ["007", "7"]),
         (pa.array([" a", None]).dictionary_encode(), [" a", "(missing)"]),
     ],
-)  # fmt: skip
+)
 def test_column_types(tmp_path, column, labels):
     counts = pa.array([Decimal("1.5"), Decimal("2.0")])
     pq.write_table(pa.table({"a": column, "b": [1, 2], "count": counts}), tmp_path / "t.parquet")

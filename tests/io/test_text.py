@@ -38,9 +38,15 @@ PACKED = {
 }
 UNTIDY = {
     **PACKED,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    },
     **{f"between {b!r}": joined(b) for b in (",", ";", "|", " ", "   ", ", ", " \t", " | ")},
-    **{f"end {e!r}": joined(",", e) for e in ("\r\n", "\r", ",\n", ",,\r\n", "\n\n", "\n,,,\n", "\n  \n")},
+    **{
+        f"end {e!r}": joined(",", e)
+        for e in ("\r\n", "\r", ",\n", ",,\r\n", "\n\n", "\n,,,\n", "\n  \n")
+    },
     "no last line end": CLEAN[:-1],
     "quoted": joined(",", rows=[[f'"{field}"' for field in row] for row in (HEADER, *ROWS)]),
     "title": "Sales, by hour\n\n" + CLEAN,
@@ -59,7 +65,7 @@ UNTIDY = {
     "r row names": joined(" ", rows=[HEADER, *([f'"{n + 1}"', *r] for n, r in enumerate(ROWS))]),
     "one trailing separator": CLEAN.replace("\t3\n", "\t3\t\n"),
     "accent stored apart": CLEAN.replace("Zoë", "Zoe\u0308", 1),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", UNTIDY)
@@ -179,7 +185,7 @@ def test_which_column_counts(read_text, text, options, modes, total):
 def test_modes_are_checked(read_text):
     with pytest.raises(kltf.DataError, match=r"--value 'k'.*--events"):
         read_text("a,b,k\nx,y,2\n", modes="a,b")
-    with pytest.raises(kltf.DataError, match="no column 'itme'. The columns are who, item, hour"):
+    with pytest.raises(kltf.DataError, match=r"no column 'itme'\. The columns are who, item, hour"):
         read_text(CLEAN, modes="who,itme")
 
 

@@ -8,7 +8,8 @@ class Method:
     """One method. The module of the same name holds its `Solver`.
 
     `defaults` names the tuning options that the method uses; any other is refused. `quick`
-    overrides some of them in an accelerated fit. A baseline always runs as published. `by_rows` says that a cluster can run it.
+    overrides some of them in an accelerated fit. A baseline always runs as published.
+    `by_rows` says that a cluster can run it.
     """
 
     title: str

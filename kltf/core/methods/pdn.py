@@ -33,7 +33,9 @@ class Direction(NamedTuple):
         row.gather()
         row.move_to(b, phi)
         stats[KKT] = violation(b, phi)
-        stats[VALUE] = newton_direction(row, b, phi, self.epsilon, self.damping, direction, scratch)[1]
+        stats[VALUE] = newton_direction(
+            row, b, phi, self.epsilon, self.damping, direction, scratch
+        )[1]
 
 
 class Solver(BlockSolver):

@@ -29,7 +29,13 @@ NEWTON_VECTORS = 2  # of scratch, beside two square matrices
 
 @jitable
 def newton_direction(
-    row: Problem, b: Array, phi: Array, epsilon: float, damping: float, direction: Array, room: Array
+    row: Problem,
+    b: Array,
+    phi: Array,
+    epsilon: float,
+    damping: float,
+    direction: Array,
+    room: Array,
 ) -> tuple[float, float]:
     """Set the two-metric direction. Return the damping used, and the change that it predicts.
 

@@ -34,7 +34,7 @@ class Nonzeros(NamedTuple):
     """The nonzeros in the order of one mode, and the other modes' factors; see `Source`."""
 
     values: Array
-    index: Array
+    indices: Array
     offsets: Array
     factors: Array
     masks: Array
@@ -54,12 +54,12 @@ class Batch(NamedTuple):
 
 @jitable
 def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
-    others, stride = data.index.shape
+    others, stride = data.indices.shape
     far = data.factors.size * data.factors.itemsize > _CACHED_FACTOR_BYTES
     source = Source(
         last - first,
         pointer(data.values) + first,
-        pointer(data.index) + first,
+        pointer(data.indices) + first,
         stride,
         others,
         pointer(data.offsets),

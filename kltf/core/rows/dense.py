@@ -56,7 +56,9 @@ def weighted_sum(kept: Products, size: int, width: int, weights: Pointer, out: P
     for r in range(0, width, LANES):
         sums = zeros(out, 8)
         for j in range(0, size, LANES):
-            sums += load_strided(kept.entries + (j * width + r * LANES), LANES, 8) * load(weights + j)
+            sums += load_strided(kept.entries + (j * width + r * LANES), LANES, 8) * load(
+                weights + j
+            )
         store_totals(out + r, sums)
 
 

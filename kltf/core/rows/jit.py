@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, event, types
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import overload_method, register_jitable
 
 from kltf.core.rows import cache
@@ -39,7 +40,10 @@ class _ForgivingCache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # Numba's own method first imports all that it could compile, which takes a third of
+            # a second. Compiled code needs only the runtime.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
             with suppress(OSError):
                 self.flush()
@@ -110,7 +114,8 @@ def _declare_method(name: str, example: Callable[..., Any]) -> None:
     def select(self: Any, *args: Any) -> Any:
         return by_class.get(self.instance_class)
 
-    overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(select)
+    settings: dict[str, Any] = {"jit_options": _OPTIONS, "strict": False}
+    overload_method(types.BaseNamedTuple, name, **settings)(select)
 
 
 def compile_seconds() -> float:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 
+from kltf.core.rows.machine import intrinsic
 from kltf.core.rows.simd import Bundle, pack, unpack
 
 # A step that leaves less than this share of a rate counts as making it zero. Rounding in the

@@ -82,7 +82,14 @@ def _scan(
 
 @kernel
 def _hessian(
-    data: Nonzeros, work: Workspace, first: int, last: int, out: Array, b: Array, free: Array, n: int
+    data: Nonzeros,
+    work: Workspace,
+    first: int,
+    last: int,
+    out: Array,
+    b: Array,
+    free: Array,
+    n: int,
 ) -> float:
     row = open_row(data, work, first, last)
     row.gather()

@@ -8,9 +8,11 @@ import platform
 from typing import Any
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
+intrinsic: Any = extending.intrinsic  # callers leave out the first parameter, which mypy expects
 Pointer = Any  # for annotations: `p[i]` reads and writes, `p + n` moves by n elements
 
 _I32 = ir.IntType(32)
@@ -39,7 +41,9 @@ def pointer(_: Any, array: Any) -> Any:
 
 @intrinsic
 def _advance(_: Any, address: Any, count: Any) -> Any:
-    return address(address, types.intp), lambda _c, builder, _s, args: builder.gep(args[0], args[1:])
+    return address(address, types.intp), lambda _c, builder, _s, args: builder.gep(
+        args[0], args[1:]
+    )
 
 
 @overload(operator.add, strict=False)

@@ -32,7 +32,7 @@ class Problem(Protocol):
         """Set the upper triangle of H at the current point, over the components `free[:count]`."""
 
     def gain(self, step: Array) -> float:
-        """sum_j x_j log(m'_j / m_j) for a step from the current point; not finite at a rate of 0."""
+        """sum_j x_j log(m'_j / m_j) for a step from the current point; not finite at rate 0."""
 
 
 @jitable_methods

@@ -17,7 +17,7 @@ class Source(NamedTuple):
 
     size: int
     values: Pointer  # [size]
-    index: Pointer  # index[k * stride + j]: nonzero j's index in the k-th other mode
+    indices: Pointer  # [k * stride + j]: nonzero j's index in the k-th other mode
     stride: int
     others: int  # how many other modes there are
     offsets: Pointer  # the first row of each other mode in `factors`
@@ -46,7 +46,7 @@ class Products(NamedTuple):
 
 @jitable
 def factor_row(source: Source, other: int, j: int) -> int:
-    return source.offsets[other] + source.index[other * source.stride + j]
+    return source.offsets[other] + source.indices[other * source.stride + j]
 
 
 @jitable
@@ -58,7 +58,7 @@ def open_tile(source: Source, first: int, scale: int, places: Pointer, counts: P
     real = min(TILE, source.size - first)
     size = (real + lanes(counts) - 1) & -lanes(counts)
     for other in range(source.others):
-        index, offset = source.index + (other * source.stride + first), source.offsets[other]
+        index, offset = source.indices + (other * source.stride + first), source.offsets[other]
         for k in range(real):
             places[other * TILE + k] = (offset + index[k]) * scale
         for k in range(real, size):

@@ -13,9 +13,9 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-from kltf.core.rows.machine import call_llvm
+from kltf.core.rows.machine import intrinsic
 
 Vector = Any  # for annotations
 VECTOR_BYTES = 64
@@ -247,7 +247,9 @@ def transpose(_: Any, square: Any) -> Any:
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
         vectors = unpack(builder, args[0])
         for _ in range(square.lanes.bit_length() - 1):
-            dealt = [_deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
+            dealt = [
+                _deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)
+            ]
             vectors = [even for even, _ in dealt] + [odd for _, odd in dealt]
         return pack(builder, vectors)
 

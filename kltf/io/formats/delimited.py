@@ -1,4 +1,4 @@
-"""TSV, CSV and other delimited text. PyArrow parses it; only an untidy block takes a Python loop."""
+"""Delimited text. PyArrow parses it; only an untidy block takes a Python loop."""
 
 from __future__ import annotations
 
@@ -88,7 +88,9 @@ class _Text:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(text),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(text) + 1
+                ),
                 pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=True),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.binary()),

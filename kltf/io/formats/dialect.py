@@ -75,7 +75,10 @@ def ragged(where: str, record: Record, width: int) -> DataError:
 
 def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
     hint = re.fullmatch(r"sep=([\t!-~])\s*", lines[0])  # Excel's
-    content = ["\n" if _COMMENT.match(line) else line for line in ["\n"] * bool(hint) + list(lines[bool(hint) :])]
+    content = [
+        "\n" if _COMMENT.match(line) else line
+        for line in ["\n"] * bool(hint) + list(lines[bool(hint) :])
+    ]
     delimiter = reading.delimiter or (hint[1] if hint else _delimiter(content))
     rows = [Record(r.line, [f.strip() for f in r.fields]) for r in records(content, delimiter)]
     unmarked = [row for row in rows if not row.fields[0].startswith(("#", "%"))]
@@ -89,7 +92,10 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
     numbers = bool(unmarked) and all(_is_numeric(body[1:] or body, n) for n in range(width))
     rows = unmarked if numbers else rows
     start = _start(rows, width, full)
-    first, rest = rows[start].fields, [r.fields for r in rows[start + 1 :] if len(r.fields) >= width]
+    first, rest = (
+        rows[start].fields,
+        [r.fields for r in rows[start + 1 :] if len(r.fields) >= width],
+    )
     if len(first) == width - 1:
         first = ["", *first]  # R writes no name above its row names
     numeric = [_is_numeric(rest or [first], n) for n in range(width)]
@@ -170,12 +176,16 @@ def _is_numeric(rows: list[list[str]], column: int) -> bool:
     return 2 * sum(map(is_number, fields)) > len(fields)
 
 
-def _is_header(first: list[str], rest: list[list[str]], numeric: list[bool], reading: Reading) -> bool:
+def _is_header(
+    first: list[str], rest: list[list[str]], numeric: list[bool], reading: Reading
+) -> bool:
     first = first[: len(numeric)]
     folded = [text.casefold() for text in first]
     if first == ["", *map(str, range(len(first) - 1))]:  # pandas, with columns that have no names
         return True
-    asked = {name.casefold().partition(":")[0] for name in (*(reading.modes or ()), reading.value or "")}
+    asked = {
+        name.casefold().partition(":")[0] for name in (*(reading.modes or ()), reading.value or "")
+    }
     if any(text in asked and text and not is_number(text) for text in folded):
         return True
     if any(text in COUNT_NAMES and number for text, number in zip(folded, numeric, strict=True)):
@@ -197,13 +207,19 @@ def _commented_names(above: Sequence[str], dialect: Dialect, reading: Reading) -
     return None
 
 
-def _name(dialect: Dialect, first: list[str], rest: list[list[str]], reading: Reading, where: str) -> None:
+def _name(
+    dialect: Dialect, first: list[str], rest: list[list[str]], reading: Reading, where: str
+) -> None:
     texts: pa.Array = unguard(arrow.strings(first[: dialect.width]))
     names = texts.to_pylist()
     dialect.header = True
     dialect.names = [name or f"column{n + 1}" for n, name in enumerate(names)]
-    dialect.spare = {n for n, name in enumerate(names) if ROW_NUMBERS.fullmatch(name) and (name or not n)}
-    dialect.spare |= {n for n, name in enumerate(names) if not name and not any(row[n] for row in rest)}
+    dialect.spare = {
+        n for n, name in enumerate(names) if ROW_NUMBERS.fullmatch(name) and (name or not n)
+    }
+    dialect.spare |= {
+        n for n, name in enumerate(names) if not name and not any(row[n] for row in rest)
+    }
     if 0 in dialect.spare and reading.modes is None:
         counted_ = reading.value or any(name.casefold() in COUNT_NAMES for name in names)
         if not dialect.numeric[0] and all(dialect.numeric[1:]) and not counted_:

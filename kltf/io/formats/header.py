@@ -89,7 +89,11 @@ def words_of(block: Block) -> pa.Array:
     text = _COMMENT.sub(b"", block.text).strip()
     if not text:
         return arrow.binaries([])
-    return pc.ascii_split_whitespace(arrow.binaries([text]).view(pa.string())).flatten().view(pa.binary())
+    return (
+        pc.ascii_split_whitespace(arrow.binaries([text]).view(pa.string()))
+        .flatten()
+        .view(pa.binary())
+    )
 
 
 def word_lines(block: Block) -> Iterator[int]:

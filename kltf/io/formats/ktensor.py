@@ -115,7 +115,9 @@ def write_model_npz(file: IO[bytes], model: Model) -> None:
         arrays[f"factor_{n + 1}"] = factor
         if model.labels is not None:
             labels = model.labels[n]
-            arrays[f"labels_{n + 1}"] = _texts(as_text(labels)) if labels.dtype == object else labels
+            arrays[f"labels_{n + 1}"] = (
+                _texts(as_text(labels)) if labels.dtype == object else labels
+            )
     np.savez_compressed(file, **arrays)
 
 

@@ -51,7 +51,9 @@ def read_matrix_market(
         check_total(len(values), where)
         starts = np.cumsum(np.r_[0, np.arange(rows, 1, -1)])
         column = np.searchsorted(starts, places, "right") - 1
-        tensor = Tensor.from_coords([places - starts[column] + column, column], values, (rows, rows))
+        tensor = Tensor.from_coords(
+            [places - starts[column] + column, column], values, (rows, rows)
+        )
     return tensor if symmetry == "general" else _mirrored(tensor, where)
 
 
@@ -60,6 +62,8 @@ def _mirrored(half: Tensor, where: str) -> Tensor:
     coords = np.concatenate([half.coords, half.coords[::-1, off]], axis=1)
     cells = sum_cells(coords, np.concatenate([half.values, half.values[off]]), half.shape)
     if cells.duplicates:
-        raise DataError(f"{where}: is symmetric, yet lists a cell on both sides. Call it `general`.")
+        raise DataError(
+            f"{where}: is symmetric, yet lists a cell on both sides. Call it `general`."
+        )
     notes = (*half.notes, "the matrix is symmetric, so its triangle was mirrored")
     return replace(half, coords=cells.coords, values=cells.values, notes=notes)

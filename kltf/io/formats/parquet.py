@@ -115,20 +115,26 @@ def _json(schema: pa.Schema, key: bytes) -> dict[str, Any]:
     return {}
 
 
-def _read(file: File, group: int, first: int, wanted: list[str], stored: list[str]) -> Iterator[Piece]:
+def _read(
+    file: File, group: int, first: int, wanted: list[str], stored: list[str]
+) -> Iterator[Piece]:
     own = [name for name in dict.fromkeys(wanted) if name in stored] or stored[:1]
     with guarded(file.where), file.path.open("rb") as handle:
         reader = pq.ParquetFile(handle)
         schema = reader.schema_arrow
         for name in wanted:
             if schema.names.count(name) != (name in stored) or name not in (*stored, *file.keys):
-                raise DataError(f"{file.where}: the column {shown(name)} is absent, or occurs twice.")
+                raise DataError(
+                    f"{file.where}: the column {shown(name)} is absent, or occurs twice."
+                )
         texts = [name for name in own if arrow.is_text(schema.field(name).type)]
         reader = pq.ParquetFile(handle, metadata=reader.metadata, read_dictionary=texts)
         for batch in reader.iter_batches(ROWS, [group], own, use_threads=False):
             batch.validate(full=True)
             columns = [
-                typed_column(batch[name]) if name in stored else _constant(file.keys[name], len(batch))
+                typed_column(batch[name])
+                if name in stored
+                else _constant(file.keys[name], len(batch))
                 for name in wanted
             ]
             yield Piece(columns, partial(row_place, file.where, first))

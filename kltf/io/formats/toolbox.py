@@ -27,7 +27,7 @@ def read_toolbox(header: Header) -> Table | Tensor | None:
         raise header.error("a `matrix` may be by rows or by columns. Save it as a `tensor`")
     shape = header.shape(*header.numbers(1, "the number of modes"))
     if kind == "sptensor":
-        table = header.entries(shape, *header.numbers(1, "the number of nonzeros"))
+        table = header.entries(shape, header.numbers(1, "the number of nonzeros")[0])
         table.base = 0 if _ZERO_BASED in flags else 1
         return table
     places, values = header.nonzero_values(math.prod(shape))

@@ -14,10 +14,21 @@ from kltf.io.report.wording import shown
 MOST_BARS = 96
 _SHORT_RUN = 31
 _YEARS = (1500, 2200)
-_MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
-_WEEKDAYS = ("monday tuesday wednesday thursday friday saturday sunday").split()
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _TIME_WORD = re.compile(
     r"(?<![a-z])(year|yr|quarter|month|week|weekday|day|dow|date|hour|hr|minute|time|timestamp"
     r"|decade|season|period|epoch|age)s?(?![a-z])"

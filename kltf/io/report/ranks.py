@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 def draw_ranks(figure: Figure, selection: Selection) -> None:
     rows = selection.ranks
-    panels: dict[str, list[float]] = {"Held-out gain over rank 1, nats per event": [r.gain for r in rows]}
+    panels: dict[str, list[float]] = {
+        "Held-out gain over rank 1, nats per event": [r.gain for r in rows]
+    }
     if selection.seeds > 1:
         panels["Agreement between seeds"] = [row.agreement or 0.0 for row in rows]
     panels["Seconds"] = [row.seconds for row in rows]

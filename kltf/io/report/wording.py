@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from kltf.core.align import label_texts
 from kltf.core.arrays import Array
+from kltf.core.labels import as_text
 
 # Control characters, lone surrogates, non-characters, and marks that reverse the text after them.
 _INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -20,7 +20,7 @@ def visible(text: str, most: int = 200) -> str:
 
 
 def shown(labels: Array, most: int = 200) -> list[str]:
-    return [visible(text, most) for text in label_texts(labels)]
+    return [visible(text, most) for text in as_text(labels)]
 
 
 def percent(share: float) -> str:

@@ -87,7 +87,9 @@ def _collect(table: Table, reading: Reading, report: Report) -> tuple[Choice, Co
     if choice.guessed and 2 * numbers < fields.total():
         choice = choose(table, replace(reading, events=True))
         return choice, collect(table, choice, None, report)
-    return choice, collect(table, choice, decimal_mark(fields, table.delimiter, table.where), report)
+    return choice, collect(
+        table, choice, decimal_mark(fields, table.delimiter, table.where), report
+    )
 
 
 def label_modes(
@@ -153,7 +155,9 @@ def account(
     if tally.zeros:
         notes.append(f"dropped {counted(tally.zeros, 'explicit zero')}")
     if tally.fractions:
-        notes.append(f"{counted(tally.fractions, 'value')} not whole; fractions are fitted as they are")
+        notes.append(
+            f"{counted(tally.fractions, 'value')} not whole; fractions are fitted as they are"
+        )
     return tuple(notes)
 
 

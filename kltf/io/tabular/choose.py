@@ -31,7 +31,7 @@ class Choice(NamedTuple):
 
     @property
     def columns(self) -> list[int]:
-        return [mode.column for mode in self.modes] + [self.value] * (self.value is not None)  # type: ignore[list-item]
+        return [mode.column for mode in self.modes] + ([] if self.value is None else [self.value])
 
 
 def choose(table: Table, reading: Reading) -> Choice:
@@ -101,10 +101,13 @@ def _find(table: Table, name: str) -> list[int]:
 def _column(table: Table, name: str) -> int:
     found = _find(table, name)
     if len(found) > 1:
-        raise DataError(f"{table.where}: {len(found)} columns are named {shown(name)}. Use a number.")
+        raise DataError(
+            f"{table.where}: {len(found)} columns are named {shown(name)}. Use a number."
+        )
     if not found:
         raise DataError(
-            f"{table.where}: there is no column {shown(name)}. The columns are {listed(table.names)}."
+            f"{table.where}: there is no column {shown(name)}. "
+            f"The columns are {listed(table.names)}."
         )
     return found[0]
 
@@ -112,7 +115,9 @@ def _column(table: Table, name: str) -> int:
 def _mode(table: Table, name: str) -> Mode:
     column, _, bucket = name.rpartition(":")
     if _find(table, name) or not _find(table, column):
-        found = _column(table, column if bucket in BUCKETS and column and not _find(table, name) else name)
+        found = _column(
+            table, column if bucket in BUCKETS and column and not _find(table, name) else name
+        )
         return Mode(found, table.names[found])
     if bucket not in BUCKETS:
         raise OptionError(f"there is no time bucket {shown(bucket)}; use {', '.join(BUCKETS)}")

@@ -76,7 +76,10 @@ def unite(arrays: Sequence[pa.Array]) -> tuple[pa.Array, list[Array]]:
     if len(kinds) > 1:  # as the fields of a text file, so that the whole column decides
         arrays = [a if a.type == pa.binary() else a.cast(pa.string()) for a in arrays]
     kind = pa.binary() if len(kinds) > 1 else kinds.pop()
-    same = (a.cast(kind, safe=False) if a.null_count < len(a) else pa.nulls(len(a), kind) for a in arrays)
+    same = (
+        a.cast(kind, safe=False) if a.null_count < len(a) else pa.nulls(len(a), kind)
+        for a in arrays
+    )
     coded = pc.dictionary_encode(pa.chunked_array(list(same), kind), null_encoding="encode")
     if not coded.num_chunks:
         return pa.nulls(0, kind), [np.zeros(0, np.int32) for _ in arrays]

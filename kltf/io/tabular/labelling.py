@@ -107,7 +107,9 @@ def _doubts(texts: Array, mode: Mode) -> list[str]:
         doubts.append(f"{WARNING}{mode.name}: the quoted label {shown(broken)} spans several lines")
     words = [text for text in texts if not text.lstrip("-").isdecimal()]
     if len(words) == 1 and len(texts) > 3 and words[0] != MISSING:
-        doubts.append(f"{mode.name}: every label is a number but {shown(words[0])}, so all are text")
+        doubts.append(
+            f"{mode.name}: every label is a number but {shown(words[0])}, so all are text"
+        )
     return doubts
 
 
@@ -123,5 +125,7 @@ def as_positions(labelling: Labelling) -> Array:
             cause = f"{shown(texts[bad])} is no index; a declared shape needs whole numbers"
             raise BadLabel(int((rows == bad).argmax()), cause)
     if len(names) and names.min() < 0:
-        raise BadLabel(int((rows == names.argmin()).argmax()), f"the index {names.min()} is negative")
+        raise BadLabel(
+            int((rows == names.argmin()).argmax()), f"the index {names.min()} is negative"
+        )
     return np.append(names.clip(max=2**62).astype(np.int64), -1)[rows]

@@ -52,7 +52,10 @@ class Table:
 
 
 def each_piece(
-    table: Table, columns: Sequence[int], work: Callable[[Piece], T], report: Callable[[float], None]
+    table: Table,
+    columns: Sequence[int],
+    work: Callable[[Piece], T],
+    report: Callable[[float], None],
 ) -> Iterator[T]:
     """Do `work` on threads, a few parts ahead at most, and give its results in the rows' order."""
     threads = worker_count()

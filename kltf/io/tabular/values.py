@@ -18,11 +18,15 @@ from kltf.io.messages import shown
 from kltf.io.tabular.table import Place
 
 _SPACERS = " '\u00a0\u202f\u2019"
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?(?i:nan|inf|infinity)")
+_NUMBER = re.compile(
+    r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?(?i:nan|inf|infinity)"
+)
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(([{between}][0-9]{{3}})+|(,[0-9]{{2}})+,[0-9]{{3}})([{mark}][0-9]*)?")
+    mark: re.compile(
+        rf"[-+]?[1-9][0-9]{{0,2}}(([{between}][0-9]{{3}})+|(,[0-9]{{2}})+,[0-9]{{3}})([{mark}][0-9]*)?"
+    )
     for mark, between in ((".", "," + _SPACERS), (",", "." + _SPACERS))
-}  # fmt: skip
+}
 
 
 class UndecidedMark(Exception):
