@@ -32,7 +32,7 @@ def peers(plan: Plan) -> None:
             factor = RACE_FACTOR if workload in RACES else _OTHER_FACTOR
             needed = plan.cap if peer == "sklearn:mu" else min(plan.cap, factor * ours)
             for seed in plan.peer_seeds:
-                key = {"kind": "peer", "workload": workload, "peer": peer, "seed": seed}
+                key: Record = {"kind": "peer", "workload": workload, "peer": peer, "seed": seed}
                 old = plan.store.get(key)
                 if not old or (old["status"] == "cap" and old["seconds"] < needed):
                     jobs.append((key, min(plan.cap, _MARGIN * needed)))

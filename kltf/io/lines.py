@@ -17,6 +17,7 @@ _HEAD_LINES = 400  # that are neither blank nor comments
 _HEAD_BYTES = 1 << 26
 _CONTENT = re.compile(rb"\s*[^\s#%]")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x1a]")
+_WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 
 
 class Block(NamedTuple):
@@ -82,7 +83,7 @@ def decode(text: bytes) -> str:
     try:
         return text.decode()
     except UnicodeError:
-        return text.decode("cp1252", "replace")
+        return text.decode("utf-8", "surrogateescape").translate(_WINDOWS)
 
 
 def head(source: Source) -> list[str]:

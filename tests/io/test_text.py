@@ -140,10 +140,22 @@ def test_options_settle_what_is_ambiguous(read_text):
     assert read_text("a:b:3\nc:d:4\n", delimiter=":").total == 7
 
 
+def test_one_stray_byte_spoils_no_other_letter(read_text):
+    tensor = read_text("a,b\nGölâ ".encode() + b"Zo\xeb,x\n")
+    assert texts(tensor, 0) == ["Gölâ Zoë"]
+    assert "warning: the text is not UTF-8" in said(tensor)
+
+
 def test_text_stays_as_typed(read_text):
     tensor = read_text("id,k,count\n007,NA,1\n7,a10,2\n10,a2,3\n#tag,1.10,4\n#tag,1.1,5\n")
     assert texts(tensor, 0) == ["#tag", "007", "7", "10"]
     assert texts(tensor, 1) == ["1.1", "1.10", "a2", "a10", "NA"]
+
+
+@pytest.mark.parametrize("label", ["#N/A", "# of items", "%", "// x", "```"])
+def test_a_row_that_looks_like_a_comment_is_kept(read_text, label):
+    tensor = read_text(f"a,b,count\n{label},1,1\n2,1,1\n3,1,1\n4,1,1\n{label},2,1\n")
+    assert tensor.total == 5 and label in texts(tensor, 0)
 
 
 def test_labels_keep_their_type(read_text):

@@ -109,7 +109,7 @@ class _Text:
             fields = record.fields
             if len(fields) >= dialect.width and not "".join(fields[dialect.width :]).strip():
                 yield record
-            elif not fields[0].lstrip().startswith(("#", "```")) and fields != ["\x1a"]:
+            elif not fields[0].lstrip().startswith(("#", "%", "```")) and fields != ["\x1a"]:
                 raise ragged(self._source.where, record, dialect.width)
 
     def _place(self, first_line: int, row: int) -> str:

@@ -36,8 +36,8 @@ class Record(NamedTuple):
 class Dialect:
     """The data starts after `skip` lines. Its rows have `width` fields, and then `padding` empty.
 
-    In a table of `numbers`, any line that starts with # or % is a comment. Elsewhere, such a line
-    is one only if it does not have the table's width: a hashtag is a label.
+    Among `numbers` between spaces, any line that starts with # or % is a comment. Elsewhere,
+    such a line is one only if it does not have the table's width: a hashtag is a label.
     """
 
     delimiter: str
@@ -107,10 +107,10 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
         skip=rows[start].line - 1,
         names=[f"mode{n + 1}" for n in range(width)],
         numeric=numeric if rest else [True] * width if header else numeric,
-        numbers=numbers,
+        numbers=numbers and delimiter == " ",
     )
     if header:
-        dialect.skip = rows[start + 1].line - 1 if rows[start + 1 :] else len(lines)
+        dialect.skip += len(f"[{delimiter.join(first)}]".encode().splitlines())
         _name(dialect, first, rest, reading, where)
     else:
         for row in rows[: start + (len(rows[start].fields) < width)]:

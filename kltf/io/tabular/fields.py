@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from kltf.core.arrays import Array
 from kltf.core.labels import text_labels
 from kltf.io import arrow
+from kltf.io.lines import decode
 from kltf.io.messages import WARNING, shown
 from kltf.io.tabular.times import BadLabel
 from kltf.io.tsv import unguard
@@ -44,7 +45,7 @@ def _decode(fields: list[bytes | None], notes: list[str]) -> pa.Array:
             if _NOT_WESTERN.search(field):
                 cause = "the text is neither UTF-8 nor Windows-1252. Name its encoding"
                 raise BadLabel(n, f"{cause}, as in --encoding cp1251 or --encoding gbk") from None
-            texts.append(example := field.decode("cp1252"))
+            texts.append(example := decode(field))
     notes.append(
         f"{WARNING}the text is not UTF-8, and was read as Windows-1252, as in {shown(example)}; "
         "--encoding names another"
