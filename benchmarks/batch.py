@@ -17,6 +17,7 @@ import time
 from pathlib import Path
 
 from kltf.core.methods import METHODS
+from kltf.core.threads import usable_cores
 
 RUN_NAME = re.compile(r"r(?P<rank>\d+)-(?P<method>\w+)-s(?P<seed>\d+)")
 _OWN_FLAGS = {"--rank": "RANKS", "--method": "METHODS", "--seed": "SEEDS", "--out": "OUT",
@@ -25,12 +26,6 @@ _OWN_FLAGS = {"--rank": "RANKS", "--method": "METHODS", "--seed": "SEEDS", "--ou
 
 class BatchError(Exception):
     """The batch cannot start."""
-
-
-def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def threads_per_fit(makeflags: str, runs: int, available: int) -> int:
@@ -79,9 +74,9 @@ def fit(args: argparse.Namespace) -> None:
     run = RUN_NAME.fullmatch(folder.name)
     if not run:
         raise BatchError(f"{folder.name!r} is not a run's name, such as r20-pdnr-s0")
-    shared = threads_per_fit(os.environ.get("MAKEFLAGS", ""), args.runs, cores())
+    shared = threads_per_fit(os.environ.get("MAKEFLAGS", ""), args.runs, usable_cores())
     threads = int(args.threads or shared)
-    _take_slot(folder.parent / ".slots", max(1, cores() // threads))
+    _take_slot(folder.parent / ".slots", max(1, usable_cores() // threads))
     print(f"fitting {folder} on {threads} thread{'s' * (threads > 1)}", file=sys.stderr)
     command = [sys.executable, "-c", "from kltf.cli.app import main; main()", "fit"]
     command += [f"--{name}={value}" for name, value in run.groupdict().items()]

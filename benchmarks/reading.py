@@ -20,7 +20,8 @@ _SIZES = (100_000, 20_000, 1000)
 _BATCH = 1_000_000
 _TIMED = "import sys, time; {}; began = time.perf_counter(); {}; print(time.perf_counter() - began)"
 _ARROW = _TIMED.format(
-    "from pyarrow import csv", "csv.read_csv(sys.argv[1], parse_options=csv.ParseOptions('\\t'))"
+    "from pyarrow import csv",
+    "csv.read_csv(sys.argv[1], parse_options=csv.ParseOptions(delimiter='\\t'))",
 )
 _OURS = _TIMED.format("from kltf import read", "read(sys.argv[1])")
 
@@ -40,7 +41,9 @@ def _write(path: Path, rows: int, labels: str) -> None:
             columns = [own.take(rng.integers(len(own), size=_BATCH)) for own in names]
             batch = pa.table([*columns, pa.array(rng.geometric(0.5, _BATCH))], list("abcn"))
             csv.write_csv(
-                batch, file, csv.WriteOptions(False, delimiter="\t", quoting_style="none")
+                batch,
+                file,
+                csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none"),
             )
 
 

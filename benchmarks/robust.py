@@ -15,7 +15,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
-from benchmarks.batch import cores
 from benchmarks.check import Checker
 from benchmarks.store import Record, Store
 from benchmarks.tables import spread, table
@@ -24,6 +23,7 @@ from kltf.core.methods import METHODS
 from kltf.core.options import Options
 from kltf.core.solve import solve
 from kltf.core.tensor import Tensor
+from kltf.core.threads import usable_cores
 
 SEED_COUNTS = {"flights": 50, "sparser": 10, "sparsest": 10, "matrix": 10, "collinear5": 10,
                "collinear1": 10}  # fmt: skip
@@ -92,7 +92,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int)
     parser.add_argument("--ranks", nargs="+", type=int)
     parser.add_argument("--limit", type=float, default=600, help="seconds per fit")
-    parser.add_argument("--jobs", type=int, default=cores(), help="fits at once")
+    parser.add_argument("--jobs", type=int, default=usable_cores(), help="fits at once")
     parser.add_argument("--out", type=Path, default=Path("runs/robust"))
     args = parser.parse_args()
     store, keys = Store(args.out / "runs.jsonl"), list(planned(args))

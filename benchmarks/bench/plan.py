@@ -31,12 +31,11 @@ def best_peers(workload: str) -> tuple[str, ...]:
     """Each peer's best methods. PEERS= runs the others.
 
     SparTen's Newton methods end at huge violations or NaN, and pyttb's PQN-R on an assertion.
-    pyttb's MU gets anywhere in the time only on the smaller problems.
+    pyttb's MU gets anywhere in the time only on the smallest problem.
     """
     if workload in MATRICES:
         return ("sparten:mu", "sklearn:mu")
-    small = workload in ("standard-20", "collinear1-20")
-    return ("sparten:mu", "pyttb:pdnr", *(["pyttb:mu"] if small else []))
+    return ("sparten:mu", "pyttb:pdnr", *["pyttb:mu"] * (workload == "collinear1-20"))
 
 
 @dataclass(frozen=True)

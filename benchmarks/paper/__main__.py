@@ -7,12 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.batch import cores
 from benchmarks.paper.experiments import EXPERIMENTS
 from benchmarks.paper.lab import Lab
 from benchmarks.paper.published import OBJECTIVE
 from benchmarks.store import machine
 from benchmarks.tables import words
+from kltf.core.threads import usable_cores
 
 
 def main() -> None:
@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1])
     parser.add_argument("--ranks", nargs="+", type=int, choices=list(OBJECTIVE), default=[20, 60])
     parser.add_argument("--limit", type=float, default=12, help="seconds per fit")
-    parser.add_argument("--threads", type=int, default=cores())
+    parser.add_argument("--threads", type=int, default=usable_cores())
     parser.add_argument("--out", type=Path, default=Path("runs/paper"))
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)

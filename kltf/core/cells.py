@@ -7,7 +7,6 @@ permutation, so whatever must travel with a key (a count or a position) rides in
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
@@ -15,6 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from kltf.core.arrays import Array, Floats, Indices
+from kltf.core.threads import usable_cores
 
 T = TypeVar("T")
 
@@ -37,8 +37,7 @@ class _Field(NamedTuple):
 
 def worker_count() -> int:
     """Threads for reading and sorting. Memory bandwidth gives out before many more would help."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
+    return min(usable_cores(), 8)
 
 
 def in_parallel(work: Callable[[int], T], count: int) -> list[T]:
@@ -109,6 +108,16 @@ def sum_cells(coords: Sequence[Array] | Array, values: Array, shape: Sequence[in
     return sorter.finish()
 
 
+def _sort_words(words: Array) -> None:
+    """In place. NumPy sorts on one thread, so a long array is first cut at its median."""
+    if len(words) < 8 * STEP:
+        words.sort()
+        return
+    words.partition(half := len(words) // 2)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(np.ndarray.sort, (words[:half], words[half:])))
+
+
 def _digit(word: Array, shift: int, bits: int) -> Array:
     digit = word >> np.uint64(shift)
     digit &= np.uint64((1 << bits) - 1)
@@ -144,7 +153,7 @@ def _sort_with_counts(arrays: list[Array], bits: list[int]) -> bool:
     if not all(_by_steps(fits, len(key))):
         return False
     _by_steps(pack, len(key))
-    key.sort()
+    _sort_words(key)
     _by_steps(unpack, len(key))
     return True
 
@@ -203,7 +212,7 @@ def _sort_by_digit(arrays: list[Array], field: _Field) -> None:
         return out
 
     _by_steps(pack, size)
-    order.sort()
+    _sort_words(order)
     for i in range(len(arrays)):
         arrays[i] = permuted(arrays[i])
 

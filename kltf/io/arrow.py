@@ -107,6 +107,16 @@ def text_buffers(array: pa.Array) -> tuple[Array, Array]:
     )
 
 
+def parsed(fields: pa.Array, kind: pa.DataType) -> Array | None:
+    """Binary fields as numbers, or None. Each field that fails is slow, so a sample goes first."""
+    texts = fields.view(pa.string())
+    try:
+        texts.take(from_numpy(np.arange(0, len(texts), len(texts) // 64 + 1))).cast(kind)
+        return to_numpy(texts.cast(kind))
+    except pa.ArrowInvalid:
+        return None
+
+
 def pooled(values: Array, dtype: type) -> Array:
     """A copy in Arrow's memory pool, which, unlike malloc, gives small blocks back on request."""
     copy: Array = np.frombuffer(pa.allocate_buffer(len(values) * np.dtype(dtype).itemsize), dtype)

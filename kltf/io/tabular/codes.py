@@ -24,9 +24,7 @@ class Coded(NamedTuple):
 
 def plain_integers(fields: pa.Array) -> Array | None:
     """The numbers, if every field is one as a program would print it: `007` is not."""
-    try:
-        numbers = arrow.to_numpy(fields.view(pa.string()).cast(pa.int64()))
-    except pa.ArrowInvalid:
+    if (numbers := arrow.parsed(fields, pa.int64())) is None:
         return None
     offsets, data = arrow.text_buffers(fields)
     suspects = np.flatnonzero(data.take(offsets[:-1]) <= ord("0"))

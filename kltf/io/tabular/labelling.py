@@ -18,7 +18,7 @@ from kltf.io.tabular.choose import Mode
 from kltf.io.tabular.times import BadLabel
 
 _EXACT = 2.0**53
-_MOST_COMPARED = 100_000  # labels that are searched for look-alikes
+_MOST_COMPARED = 50_000  # labels that are searched for look-alikes
 
 
 class Labelling(NamedTuple):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -93,13 +92,12 @@ def parse_values(
 
 
 def _from_fields(fields: pa.Array, mark: str | None, delimiter: str | None) -> Floats:
-    texts, data = fields.view(pa.string()), arrow.text_buffers(fields)[1]
-    if not ((data | 32) == ord("x")).any():  # Arrow would read 0x1F
-        with suppress(pa.ArrowInvalid):
-            return arrow.to_numpy(texts.cast(pa.int64()))
-    if mark == "." or (mark is None and delimiter != ";"):
-        with suppress(pa.ArrowInvalid):
-            return arrow.to_numpy(texts.cast(pa.float64()))
+    kinds = [pa.float64()] * (mark == "." or (mark is None and delimiter != ";"))
+    if not ((arrow.text_buffers(fields)[1] | 32) == ord("x")).any():  # Arrow would read 0x1F
+        kinds.insert(0, pa.int64())
+    for kind in kinds:
+        if (values := arrow.parsed(fields, kind)) is not None:
+            return values
     if mark is None:
         raise UndecidedMark
     coded = pc.dictionary_encode(fields, null_encoding="encode")
