@@ -21,7 +21,7 @@ _REPEATS = 5
 
 
 def _kltf(*arguments: str, **environment: str) -> Record:
-    used = watch(*KLTF, *arguments, **environment)
+    used = watch(*KLTF, *arguments, PYTHONDONTWRITEBYTECODE="", **environment)  # as if installed
     return {"seconds": used.seconds, "megabytes": used.megabytes}
 
 

@@ -18,7 +18,7 @@ from kltf.core.threads import usable_cores
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.paper", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=list(EXPERIMENTS), default=list(EXPERIMENTS))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[0])
     parser.add_argument("--ranks", nargs="+", type=int, choices=list(OBJECTIVE), default=[20, 60])
     parser.add_argument("--limit", type=float, default=12, help="seconds per fit")
     parser.add_argument("--threads", type=int, default=usable_cores())

@@ -120,6 +120,9 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Both cost start-up time for nothing: the kernels use no BLAS, and imports make no garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
     status = run(sys.argv[1:])
     gc.freeze()  # or the interpreter spends tenths of a second on Numba's objects as it exits
     sys.exit(status)
