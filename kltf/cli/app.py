@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import os
+import resource
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -123,6 +124,8 @@ def main() -> NoReturn:
     # Both cost start-up time for nothing: the kernels use no BLAS, and imports make no garbage.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own reserves 1 GB
     status = run(sys.argv[1:])
     gc.freeze()  # or the interpreter spends tenths of a second on Numba's objects as it exits
     sys.exit(status)

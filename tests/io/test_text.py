@@ -140,6 +140,12 @@ def test_options_settle_what_is_ambiguous(read_text):
     assert read_text("a:b:3\nc:d:4\n", delimiter=":").total == 7
 
 
+def test_a_first_line_that_may_be_a_header_gets_a_note(read_text):
+    text = "a,b,2020\nx,y,1\nz,w,2\n"
+    assert "line 1 was taken as data; --header" in said(read_text(text))
+    assert read_text(text, header=True).total == 3
+
+
 def test_one_stray_byte_spoils_no_other_letter(read_text):
     tensor = read_text("a,b\nGölâ ".encode() + b"Zo\xeb,x\n")
     assert texts(tensor, 0) == ["Gölâ Zoë"]

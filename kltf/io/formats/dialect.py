@@ -118,6 +118,9 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
                 raise ragged(where, row, width)
         if names := _commented_names(lines[: dialect.skip], dialect, reading):
             _name(dialect, names, rest, reading, where)
+        elif reading.header is None and not all(map(is_number, first[:width])):
+            line = rows[start].line
+            dialect.notes.append(f"line {line} was taken as data; --header makes it the header")
     if start:
         dialect.notes.append(f"skipped {counted(start, 'line')} above line {rows[start].line}")
     if not rest and not header and len(first) == 1:
