@@ -91,7 +91,7 @@ class ClusterEngine:
                 if not homes.get(shard.held.key):
                     homes |= client.who_has([shard.held])
                 home = list(homes.get(shard.held.key, ()))[:1] or None
-                part = self._scatter(own(shard), workers=home)
+                part = self._scatter(own(shard), home)
                 futures.append(
                     client.submit(order.run, shard.held, part, *others, pure=False, workers=home,
                                   allow_other_workers=home is not None)
@@ -113,16 +113,19 @@ class ClusterEngine:
         return stats
 
     def _publish(self, sent: dict[int, tuple[Array, Any]], mode: int, factors: Factors) -> Any:
-        """Send a factor to every worker, unless they have it."""
+        """Send a changed factor to one worker, from which the others fetch it.
+
+        Dask's own broadcast never returns if a worker dies meanwhile, and blocks all later ones.
+        """
         factor, old = factors.padded(mode), sent.get(mode)
         if old is None or old[0].dtype != factor.dtype or not np.array_equal(old[0], factor):
-            sent[mode] = (copy := factor.copy()), self._scatter(copy, broadcast=True)
+            sent[mode] = (copy := factor.copy()), self._scatter(copy, None)
             self.moved += factor.nbytes * len(self._link.workers)
         return sent[mode][1]
 
-    def _scatter(self, content: Any, **where: Any) -> Any:
+    def _scatter(self, content: Any, workers: list[str] | None) -> Any:
         key = f"kltf-{uuid.uuid4().hex}"
-        return self._link.client.scatter({key: content}, direct=True, **where)[key]
+        return self._link.client.scatter({key: content}, workers, direct=True)[key]
 
 
 @contextmanager
