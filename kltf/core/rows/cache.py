@@ -16,7 +16,7 @@ def _source_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"rows.jit import" in source or b"numba" in source:
+        if path.parent.name == "rows" or b"rows.jit import" in source:
             digest.update(source)
     return digest.hexdigest()[:16]
 
