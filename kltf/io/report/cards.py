@@ -10,8 +10,9 @@ import numpy as np
 from kltf.core.arrays import Array, Floats
 from kltf.core.model import Model
 from kltf.core.options import mode_numbers
+from kltf.io.messages import counted
 from kltf.io.report.ordered import Axis, find_axis
-from kltf.io.report.wording import counted, percent, shown, visible
+from kltf.io.report.wording import percent, shown, visible
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,11 @@ from kltf.core.diagnose import dead_components, near_duplicates
 from kltf.core.methods import METHODS
 from kltf.core.model import Model
 from kltf.core.result import Result
+from kltf.io.messages import counted
 from kltf.io.model_interop import as_model
 from kltf.io.models import load_result
 from kltf.io.record import ENDINGS, DataFacts, Fit
-from kltf.io.report.wording import amount, counted, listed, percent, visible
+from kltf.io.report.wording import amount, listed, percent, visible
 
 
 @dataclass(frozen=True, eq=False)

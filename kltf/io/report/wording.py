@@ -37,10 +37,6 @@ def amount(number: float) -> str:
     return f"{number:,.0f}" if 100 <= abs(number) < 1e15 else f"{number:.3g}"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def listed(items: Sequence[object], most: int = 8) -> str:
     words = [str(item) for item in items[:most]]
     if len(items) > most:
