@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 
@@ -46,6 +46,12 @@ class ClusterEngine:
         self.moved = self._losses = 0
         self._sent: dict[int, tuple[Array, Any]] = {}  # by mode: what the workers have, its future
         self._homes: dict[Any, list[str]] = {}  # by a shard's key: the workers that hold it
+
+    def close(self) -> None:
+        """Let go of all that the workers hold for us: a caller's client lives on."""
+        held = [shard.held for mode in self.shards for shard in mode]
+        for future in (*held, *(future for _, future in self._sent.values())):
+            future.release()
 
     def prepare(self, job: Job, dtype: Any) -> None:
         client, order = self._link.client, Order(job, 0, 1, 1, VERSION)
@@ -145,4 +151,5 @@ def open_engine(
     files, local = parquet_files(path), isinstance(scheduler, str) and scheduler == "local"
     with connect(scheduler, threads) as link:
         data = Loader(link, report).load(files, printable(str(path)), reading)
-        yield ClusterEngine(link, data, None if local else threads)
+        with closing(ClusterEngine(link, data, None if local else threads)) as engine:
+            yield engine

@@ -1,9 +1,11 @@
 """A real scheduler and worker processes, on loopback."""
 
+import gc
 import logging
 import os
 import signal
 import socket
+import time
 
 import numpy as np
 import pyarrow as pa
@@ -48,6 +50,20 @@ def test_plain_sweeps_equal_one_machines(client, parts, method, drop):
     assert there.objective == pytest.approx(here.objective, rel=1e-12)
     for ours, theirs in zip(there.model.factors, here.model.factors, strict=True):
         assert np.allclose(ours, theirs, rtol=0, atol=1e-9)
+
+
+def test_a_fit_leaves_no_data_on_the_workers(client, parts):
+    gc.collect()
+    gc.disable()  # a collection would hide a future that only a cycle holds
+    try:
+        kltf.fit(parts, 2, scheduler=client, plain=True, max_sweeps=1)
+        for _ in range(300):
+            if not any(client.has_what().values()):
+                break
+            time.sleep(0.1)
+        assert not any(client.has_what().values())
+    finally:
+        gc.enable()
 
 
 def test_the_default_fit_survives_a_killed_worker(client, parts):
