@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,11 +12,12 @@ from kltf.core.factors import Factors
 from kltf.core.layout import Layout
 from kltf.core.rows import sparse
 from kltf.core.rows.batch import STATISTICS, Batch, Job, Nonzeros, solve_rows
-from kltf.core.rows.long_row import LongRow, Mapper, Task
+from kltf.core.rows.long_row import LongRow, Run
+from kltf.core.rows.tickets import Tickets
 from kltf.core.rows.workspace import Workspace, longest_buffered_row
 from kltf.core.schedule import Schedule
 from kltf.core.tensor import Tensor
-from kltf.core.threads import Team, usable_cores
+from kltf.core.threads import Share, Team, usable_cores
 
 _CHUNK = 2**20
 
@@ -68,56 +66,34 @@ class RowRunner:
         stats = np.zeros((len(block), STATISTICS))
         steps, done = len(plan.waves) + len(plan.long_rows) + len(plan.shared_rows), 0
 
-        def stream(i: int, each: Mapper, scratch: Array) -> None:
-            first, last = layout.starts[i : i + 2].tolist()
-            row = LongRow(data, first, last, longest_buffered_row(factors.width), each)
+        def stream(i: int, run: Run, members: list[Workspace]) -> None:
+            span = range(*layout.starts[i : i + 2].tolist())
+            row = LongRow(data, span, longest_buffered_row(factors.width), run, members)
             with np.errstate(all="ignore"):  # as in compiled code, the guards see to it
-                job.solve_row(row, block[i], aux[i], stats[i], scratch)
+                job.solve_row(row, block[i], aux[i], stats[i], members[0].scratch)
 
-        def by_team(task: Task, pieces: int) -> list[Any]:
+        def by_team(share: Share, tasks: int) -> None:
             self.watch(done / steps)
-            return self._map(task, pieces, works)
+            self.team.run(share, tasks)
 
-        def alone(k: int, work: Workspace) -> None:
-            if work is works[0]:
+        def alone(k: int, member: int) -> None:
+            if member == 0:
                 self.watch((done + k) / steps)
-            stream(
-                plan.long_rows[k], lambda task, n: [task(p, work) for p in range(n)], work.scratch
-            )
+            stream(plan.long_rows[k], Team(1).run, [works[member]])
 
-        def claim_blocks(batch: Batch, member: int) -> None:
-            solve_rows(job, data, batch, works[member])
+        def blocks(tickets: Tickets, member: int) -> None:
+            solve_rows(job, data, batch, tickets, works[member])
 
         for bounds in plan.waves:
-            self.watch(done / steps)
-            batch = Batch(
-                layout.starts, plan.rows, bounds, np.zeros(1, np.int64), block, aux, stats
-            )
-            self.team.run(partial(claim_blocks, batch), len(bounds) - 1)
+            batch = Batch(layout.starts, plan.rows, bounds, block, aux, stats)
+            by_team(blocks, len(bounds) - 1)
             done += 1
         for i in plan.shared_rows:
-            stream(i, by_team, works[0].scratch)
+            stream(i, by_team, works)
             done += 1
         if plan.long_rows:
-            self._map(alone, len(plan.long_rows), works)
+            self.team.map(alone, len(plan.long_rows))
         return stats
-
-    def _map(self, task: Callable[[int, Any], Any], size: int, works: Sequence[Any]) -> list[Any]:
-        """Run `task(0, work)`, `task(1, work)`, ..., where each thread has its own `work`."""
-        results: list[Any] = [None] * size
-        tickets = count()
-        failed: list[int] = []
-
-        def member(k: int) -> None:
-            try:
-                while not failed and (ticket := next(tickets)) < size:
-                    results[ticket] = task(ticket, works[k])
-            except BaseException:
-                failed.append(k)
-                raise
-
-        self.team.run(member, size)
-        return results
 
     def _workspaces_for(self, factors: Factors, vectors: int, gathers: bool) -> list[Workspace]:
         key = (factors.width, vectors, factors.array.dtype)
@@ -151,13 +127,13 @@ class LocalEngine(RowRunner):
 
         self.saturated = saturated_objective(tensor.values)
 
-        def arrange(step: int, calling: bool) -> Any:
+        def arrange(step: int, member: int) -> Any:
             mode = tensor.order - 1 - step  # mode 0 is the least work, so it goes last
-            watch = self.watch if calling else lambda fraction: None
+            watch = self.watch if member == 0 else lambda fraction: None
             layout = Layout.of(tensor.coords, tensor.values, mode, self.shape[mode], watch)
             return layout, layout.marginal()
 
-        arranged = self._map(arrange, tensor.order, [k == 0 for k in range(self.team.size)])
+        arranged = self.team.map(arrange, tensor.order)
         self._layouts = [layout for layout, _ in reversed(arranged)]
         self.marginals = [marginal for _, marginal in reversed(arranged)]
         self.lengths = [np.diff(layout.starts) for layout in self._layouts]

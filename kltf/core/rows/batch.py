@@ -5,9 +5,10 @@ from typing import NamedTuple, Protocol
 from kltf.core.arrays import Array
 from kltf.core.rows import sparse
 from kltf.core.rows.jit import jitable, kernel
-from kltf.core.rows.machine import flush_subnormals, pointer, restore_float_mode, take_ticket
+from kltf.core.rows.machine import flush_subnormals, pointer, restore_float_mode
 from kltf.core.rows.problem import Problem, Row
 from kltf.core.rows.products import Products, Source
+from kltf.core.rows.tickets import Tickets, claim
 from kltf.core.rows.workspace import Workspace
 
 # The columns of a row's statistics. VALUE is the job's own: mostly the change of the objective.
@@ -41,12 +42,11 @@ class Nonzeros(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Rows to solve. Block k is `rows[bounds[k]:bounds[k + 1]]`; `ticket` counts claimed blocks."""
+    """Rows to solve. Block k is `rows[bounds[k]:bounds[k + 1]]`."""
 
     starts: Array  # row i's nonzeros run from starts[i] to starts[i + 1]
     rows: Array
     bounds: Array
-    ticket: Array
     block: Array  # the mode's factor with the weights in it: B in the paper
     aux: Array
     stats: Array
@@ -87,11 +87,11 @@ def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
 
 
 @kernel
-def solve_rows(job: Job, data: Nonzeros, batch: Batch, work: Workspace) -> None:
+def solve_rows(job: Job, data: Nonzeros, batch: Batch, tickets: Tickets, work: Workspace) -> None:
     float_mode = flush_subnormals()
     while True:
-        block = take_ticket(pointer(batch.ticket))
-        if block >= len(batch.bounds) - 1:
+        block = claim(tickets)
+        if block < 0:
             break
         for k in range(batch.bounds[block], batch.bounds[block + 1]):
             i = batch.rows[k]

@@ -3,44 +3,56 @@
 The pieces depend on the row alone and are summed in order, so threads change no bit.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kltf.core.arrays import Array
+from kltf.core.arrays import Array, Floats
 from kltf.core.rows.batch import Nonzeros, open_row
 from kltf.core.rows.jit import kernel
 from kltf.core.rows.machine import flush_subnormals, restore_float_mode
+from kltf.core.rows.tickets import Tickets, claim
 from kltf.core.rows.workspace import Workspace
 
-Task = Callable[[int, Workspace], Any]
-Mapper = Callable[[Task, int], list[Any]]  # runs a task on pieces 0, 1, ...; results in order
+Run = Callable[[Callable[[Tickets, int], None], int], None]  # as `Team.run`
 
 _WAVE = 64  # pieces whose partial sums are held at once
 _PIECES_BY = 8  # the number of pieces is a multiple of this, to divide evenly among threads
 
 
-class LongRow:
-    """A `Problem` over the nonzeros from `first` to `last`."""
+class Pieces(NamedTuple):
+    """Piece k has the nonzeros from `cuts[k]` to `cuts[k + 1]`, and sums of its own."""
 
-    def __init__(self, data: Nonzeros, first: int, last: int, capacity: int, each: Mapper) -> None:
-        pieces = -(-(last - first) // (capacity * _PIECES_BY)) * _PIECES_BY
-        self._cuts = [first + (last - first) * k // pieces for k in range(pieces + 1)]
-        self._data, self._each = data, each
+    cuts: Array
+    sums: Array
+    values: Floats
+
+
+class LongRow:
+    """A `Problem` over the nonzeros in `span`. `works` has a workspace for each member."""
+
+    def __init__(
+        self, data: Nonzeros, span: range, capacity: int, run: Run, works: Sequence[Workspace]
+    ) -> None:
+        pieces = -(-len(span) // (capacity * _PIECES_BY)) * _PIECES_BY
+        self._cuts = span.start + len(span) * np.arange(pieces + 1, dtype=np.int64) // pieces
+        self._data, self._run, self._works = data, run, works
         self._point = np.zeros(0)
 
-    def _add_up(self, piece: Callable[..., float], out: Array, *arguments: Any) -> float:
-        def task(k: int, work: Workspace) -> tuple[float, Array]:
-            part = np.zeros_like(out)
-            return piece(self._data, work, *self._cuts[wave + k :][:2], part, *arguments), part
+    def _add_up(self, each: Callable[..., None], out: Array, *arguments: Any) -> float:
+        def share(tickets: Tickets, member: int) -> None:
+            each(self._data, self._works[member], tickets, pieces, *arguments)
 
-        out[:], value = 0, 0.0
-        for wave in range(0, len(self._cuts) - 1, _WAVE):
-            for number, part in self._each(task, min(_WAVE, len(self._cuts) - 1 - wave)):
-                value += number
-                out += part
-        return np.float64(value)
+        out[:], value = 0, np.float64(0)
+        for first in range(0, len(self._cuts) - 1, _WAVE):
+            cuts = self._cuts[first : first + _WAVE + 1]
+            size = len(cuts) - 1
+            pieces = Pieces(cuts, np.zeros((size, *out.shape), out.dtype), np.zeros(size))
+            self._run(share, size)
+            out += pieces.sums.sum(axis=0)
+            value += pieces.values.sum()
+        return value
 
     def empty(self) -> bool:
         return False
@@ -66,43 +78,42 @@ class LongRow:
 def _scan(
     data: Nonzeros,
     work: Workspace,
-    first: int,
-    last: int,
-    phi: Array,
+    tickets: Tickets,
+    pieces: Pieces,
     b: Array,
     floor: float,
     sums: bool,
     logs: bool,
-) -> float:
-    float_mode = flush_subnormals()
-    likelihood = open_row(data, work, first, last).scan(b, floor, phi, sums, logs)
+) -> None:
+    float_mode, k = flush_subnormals(), claim(tickets)
+    while k >= 0:
+        row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1])
+        pieces.values[k] = row.scan(b, floor, pieces.sums[k], sums, logs)
+        k = claim(tickets)
     restore_float_mode(float_mode)
-    return likelihood
 
 
 @kernel
 def _hessian(
-    data: Nonzeros,
-    work: Workspace,
-    first: int,
-    last: int,
-    out: Array,
-    b: Array,
-    free: Array,
-    n: int,
-) -> float:
-    row = open_row(data, work, first, last)
-    row.gather()
-    row.move_to(b, out[0])
-    row.hessian(free, n, out)
-    return 0.0
+    data: Nonzeros, work: Workspace, tickets: Tickets, pieces: Pieces, b: Array, free: Array, n: int
+) -> None:
+    k = claim(tickets)
+    while k >= 0:
+        row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1])
+        row.gather()
+        row.move_to(b, pieces.sums[k][0])
+        row.hessian(free, n, pieces.sums[k])
+        k = claim(tickets)
 
 
 @kernel
 def _gain(
-    data: Nonzeros, work: Workspace, first: int, last: int, phi: Array, b: Array, step: Array
-) -> float:
-    row = open_row(data, work, first, last)
-    row.gather()
-    row.move_to(b, phi)
-    return row.gain(step)
+    data: Nonzeros, work: Workspace, tickets: Tickets, pieces: Pieces, b: Array, step: Array
+) -> None:
+    k = claim(tickets)
+    while k >= 0:
+        row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1])
+        row.gather()
+        row.move_to(b, pieces.sums[k])
+        pieces.values[k] = row.gain(step)
+        k = claim(tickets)

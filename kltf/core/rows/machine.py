@@ -4,6 +4,7 @@ Kernels index through pointers because an array index carries a check for negati
 """
 
 import operator
+import os
 import platform
 from typing import Any
 
@@ -66,13 +67,35 @@ def prefetch(_: Any, address: Any) -> Any:
 
 
 @intrinsic
-def take_ticket(_: Any, counter: Any) -> Any:
-    """Add 1 to a counter that threads share, and return what it was."""
+def add_shared(_: Any, counter: Any, amount: Any) -> Any:
+    """Add to a counter that threads share, and return what it was."""
+    return types.int64(counter, types.int64), lambda _c, builder, _s, args: builder.atomic_rmw(
+        "add", *args, "seq_cst"
+    )
 
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", args[0], args[0].type.pointee(1), "monotonic")
 
-    return counter.dtype(counter), emit
+@intrinsic
+def write_shared(_: Any, counter: Any, value: Any) -> Any:
+    return types.int64(counter, types.int64), lambda _c, builder, _s, args: builder.atomic_rmw(
+        "xchg", *args, "seq_cst"
+    )
+
+
+@intrinsic
+def read_shared(_: Any, counter: Any) -> Any:
+    return types.int64(counter), lambda _c, builder, _s, args: builder.load_atomic(
+        args[0], "seq_cst", 8
+    )
+
+
+@intrinsic
+def give_way(_: Any) -> Any:
+    """While waiting, let any other thread that wants this core have it."""
+
+    def emit(_c: Any, builder: Any, _s: Any, _a: Any) -> None:
+        call_llvm(builder, "sched_yield" if os.name == "posix" else "SwitchToThread", _I32)
+
+    return types.void(), emit
 
 
 @intrinsic
