@@ -1,4 +1,4 @@
-"""After a sweep, go further the same way, and stay there if the objective falls."""
+"""After some sweeps, go further the same way, and stay there if the objective falls."""
 
 import numpy as np
 
@@ -9,21 +9,28 @@ from kltf.core.measure import objective
 from kltf.core.rows.jit import kernel
 
 _FIRST, _GROW, _SHRINK, _LEAST, _MOST = 0.5, 1.2, 0.6, 0.1, 1.0  # of beta
+# A try costs a pass over the data, and pays only in a fit that over-relaxation leaves slow.
+_FROM_SWEEP, _EVERY = 16, 4
 _FLOOR = 0.1  # an entry keeps this share of itself, so that supports and positive rates stay
 
 
 class Extrapolation:
     """Tries `max(c + beta (c - previous), c / 10)` on the weights and on the free modes."""
 
-    def __init__(self, engine: Engine, factors: Factors, free: list[int]) -> None:
-        self._engine, self._free = engine, free
-        self._previous, self._beta = factors.copy(), _FIRST
+    def __init__(self, engine: Engine, free: list[int]) -> None:
+        self._engine, self._free, self._beta = engine, free, _FIRST
+        self._previous: Factors | None = None
 
-    def forget(self, factors: Factors) -> None:
-        self._previous.assign(factors)
+    def forget(self) -> None:
+        self._previous = None
 
-    def attempt(self, factors: Factors, value: float) -> float:
+    def after_sweep(self, number: int, factors: Factors, value: float) -> float:
         """Given the objective at `factors`, return it at the point where they are left."""
+        if number < _FROM_SWEEP or number % _EVERY:
+            return value
+        if self._previous is None:
+            self._previous = factors.copy()
+            return value
         engine, previous, accepted = self._engine, self._previous, False
         leap(factors.weights, previous.weights, self._beta)
         for mode in self._free:

@@ -12,7 +12,7 @@ import numpy as np
 from kltf.core.arrays import Array, Floats
 from kltf.core.rows.jit import kernel
 from kltf.core.rows.machine import count_bits, pointer
-from kltf.core.rows.simd import VECTOR_BYTES, lanes, load, nonzero_bits, store
+from kltf.core.rows.simd import VECTOR_BYTES, lanes, load, nonzero_bits, store, zeros
 from kltf.core.rows.workspace import aligned_zeros
 
 
@@ -79,11 +79,15 @@ class Factors:
         padded[: self.rank] = scales
         _scale(self.padded(mode), padded)
 
+    def column_sums(self, mode: int) -> Floats:
+        """With the padding's zeros."""
+        sums = np.zeros(self.width)
+        _column_sums(self.padded(mode), np.empty(self.width, self.array.dtype), sums)
+        return sums
+
     def normalize(self, mode: int, spare: Floats) -> Floats:
         """Scale a mode's columns to sum 1, and return their sums. A zero column becomes `spare`."""
-        sums = np.zeros(self.width)
-        _column_sums(self.padded(mode), sums)
-        sums = sums[: self.rank]
+        sums = self.column_sums(mode)[: self.rank]
         alive = sums > _LEAST_SUM[self.array.itemsize]
         if alive.all():
             self.scale(mode, 1 / sums)
@@ -103,6 +107,7 @@ class Factors:
 
 
 _ROWS = 2**14  # copied at a time
+RUN = 64  # rows summed in the factors' own precision, before the sum goes on in float64
 _LEAST_SUM = {4: 1e-30, 8: 1e-300}  # by item size; the reciprocal of less could overflow
 
 
@@ -115,10 +120,16 @@ def _scale(block: Array, scales: Array) -> None:
 
 
 @kernel
-def _column_sums(block: Array, sums: Floats) -> None:
-    for i in range(block.shape[0]):
-        for r in range(block.shape[1]):
-            sums[r] += block[i, r]
+def _column_sums(block: Array, room: Array, sums: Floats) -> None:
+    (rows, width), entries = block.shape, pointer(block)
+    for top in range(0, rows, RUN):
+        for r in range(0, width, lanes(entries)):
+            run = zeros(entries, 1)
+            for i in range(top, min(top + RUN, rows)):
+                run += load(entries + (i * width + r))
+            store(pointer(room) + r, run)
+        for r in range(width):
+            sums[r] += room[r]
 
 
 @kernel

@@ -4,14 +4,13 @@ import numpy as np
 
 from kltf.core.arrays import Array, Floats
 from kltf.core.engine import Watch
-from kltf.core.factors import Factors
+from kltf.core.factors import RUN, Factors
 from kltf.core.rows.jit import kernel
 from kltf.core.rows.logarithm import log
 from kltf.core.rows.machine import pointer
 from kltf.core.rows.simd import at_least, lanes, load, store, zeros
 
 _TINY = 1e-30
-_RUN = 64  # rows summed in the factors' own precision, before the sum goes on in float64
 
 
 def merge(factors: Factors, rank: int, watch: Watch) -> Factors:
@@ -55,10 +54,10 @@ def _pooled_entropies(
 ) -> None:
     rows, width = array.shape
     entries, mine, step = pointer(array), pointer(shares), lanes(pointer(array))
-    for top in range(0, rows, _RUN):
+    for top in range(0, rows, RUN):
         for r in range(first & -step, width, step):
             sums = zeros(entries, 1)
-            for i in range(top, min(top + _RUN, rows)):
+            for i in range(top, min(top + RUN, rows)):
                 line = entries + i * width
                 pool = line[a] * load(mine + r) + load(mine + (width + r)) * load(line + r)
                 sums += pool * log(at_least(pool, _TINY))

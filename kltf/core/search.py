@@ -25,10 +25,11 @@ class Search(NamedTuple):
     sigma: float
     beta: float
     max_backtracks: int
+    relaxation: float = 1.0
 
 
 def search_settings(options: Options) -> Search:
-    return Search(MARGIN * options.tol, *(getattr(options, name) for name in Search._fields[1:]))
+    return Search(MARGIN * options.tol, *(getattr(options, name) for name in Search._fields[1:-1]))
 
 
 @kernel
@@ -145,7 +146,7 @@ def is_solved(row: Problem, b: Array, phi: Array, tol: float, inner: int, stats:
     kkt = violation(b, phi)
     if inner == 0:
         stats[KKT] = kkt
-    if row.empty():
+    if row.nonzeros() == 0:
         stats[VALUE], stats[STEPS] = clear(b), kkt > 0
         return True
     return not tol < kkt < math.inf

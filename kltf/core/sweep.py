@@ -12,12 +12,13 @@ from kltf.core.engine import Engine
 from kltf.core.extrapolate import Extrapolation
 from kltf.core.factors import Factors
 from kltf.core.measure import measure, objective
-from kltf.core.methods.base import Update, make_solver
+from kltf.core.methods.base import Update, Visit, make_solver
 from kltf.core.monitor import Monitor, Stop
 from kltf.core.options import Options
+from kltf.core.relax import relaxation
 from kltf.core.result import Status, Sweep
 from kltf.core.revive import Revival
-from kltf.core.tail import plan_visits
+from kltf.core.tail import TIGHTENING, plan_visits
 
 # A fit has stalled after so many sweeps with neither a lower violation nor a real decrease.
 _PATIENCE = 100
@@ -41,7 +42,7 @@ class Descent:
         self._solver = make_solver(engine, options)
         self._measured: tuple[float, list[Floats]] | None = None
         alternating = options.accelerated and len(free) > 1
-        self._extrapolation = Extrapolation(engine, factors, free) if alternating else None
+        self._extrapolation = Extrapolation(engine, free) if alternating else None
         whole = alternating and len(free) == len(factors)
         self._revival = Revival(options.seed) if whole else None
 
@@ -83,7 +84,7 @@ class Descent:
             on_sweep(line)
             if self._revival and self._revival.attempt(self.factors) and self._extrapolation:
                 self._measured = None
-                self._extrapolation.forget(self.factors)
+                self._extrapolation.forget()
             elif line.kkt <= tol and self.last_line().kkt <= tol:
                 return "converged"
             elif line.inner_steps == 0:
@@ -95,28 +96,35 @@ class Descent:
         return "max_sweeps"
 
     def _sweep(self, value: float) -> tuple[float, list[Floats], list[Update]]:
-        self._measured = None
+        self._measured, number = None, self.history[-1].sweep + 1
+        visit = Visit(relaxation=relaxation(number) if self._extrapolation else 1.0)
         violations, updates = [np.zeros(0)] * len(self.factors), []
         for part, mode in enumerate(self.free):
             self.monitor.enter("sweep", part, len(self.free))
-            updates.append(self._solver.update(self.factors, mode))
+            updates.append(self._solver.update(self.factors, mode, visit))
             violations[mode] = updates[-1].violations
         self.monitor.enter("sweep", 1, 1)
         value += sum(update.change for update in updates)
         if math.isnan(value):
             value = objective(self.engine, self.factors)
         if self._extrapolation and any(update.steps for update in updates):
-            value = self._extrapolation.attempt(self.factors, value)
-            entering = {mode: violations[mode] for mode in self.free}
-            rows, visits = plan_visits(self.engine, entering, self.options.tol)
-            for _ in range(visits):
-                again = [self._solver.update(self.factors, mode, rows[mode]) for mode in rows]
-                if not any(update.steps for update in again):
-                    break
-                updates += again
-                value += sum(update.change for update in again)
-                value = self._extrapolation.attempt(self.factors, value)
+            value = self._extrapolation.after_sweep(number, self.factors, value)
+            again = self._revisit(violations, visit)
+            updates += again
+            value += sum(update.change for update in again)
         return value, violations, updates
+
+    def _revisit(self, violations: list[Floats], visit: Visit) -> list[Update]:
+        entering = {mode: violations[mode] for mode in self.free}
+        rows, times = plan_visits(self.engine, entering, self.options.tol)
+        visits = {mode: Visit(rows[mode], visit.relaxation, TIGHTENING) for mode in rows}
+        updates = []
+        for _ in range(times):
+            again = [self._solver.update(self.factors, *each) for each in visits.items()]
+            if not any(update.steps for update in again):
+                break
+            updates += [update._replace(violations=np.zeros(0)) for update in again]
+        return updates
 
     def _line(
         self, sweep: int, value: float, violations: list[Floats], updates: list[Update]

@@ -7,10 +7,12 @@ import numpy as np
 from kltf.core.arrays import Array, Floats
 from kltf.core.engine import Engine
 
+TIGHTENING = 0.3  # of the tolerance: a row left just inside it would soon be outside again
+
 # All as shares of the work of one sweep.
-_FEW = 0.3  # the most that the violating rows may hold
-_BUDGET = 3.0  # for all visits after one sweep
-_PER_VISIT = 0.22  # for the extrapolation's objective, beside the rows themselves
+_FEW = 0.5  # the most that the violating rows may hold
+_BUDGET = 1.5  # for all visits after one sweep
+_PER_VISIT = 0.04  # beside the rows themselves
 
 
 def plan_visits(
@@ -21,5 +23,5 @@ def plan_visits(
     held = sum(engine.lengths[mode][chosen].sum() for mode, chosen in rows.items())
     share = held / (engine.nonzeros * len(rows))
     cost = share + _PER_VISIT + sum(engine.shape) / engine.nonzeros
-    visits = int(_BUDGET / cost) if share <= _FEW else 0
+    visits = int(_BUDGET / cost) if share <= _FEW and held else 0
     return {mode: chosen for mode, chosen in rows.items() if len(chosen)}, visits

@@ -10,11 +10,12 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from kltf.core.coarse import Multiply, coarse_sweep
+from kltf.core import coarse
 from kltf.core.engine import Engine
 from kltf.core.factors import Factors
 from kltf.core.lift import lift
@@ -23,8 +24,9 @@ from kltf.core.monitor import Monitor, Stop
 
 _MOST_EXTRA = 256  # components; merging costs their square
 _WHOLE_VECTORS = 16  # components up to a multiple of this cost nothing in float32
-_FIRST_SWEEPS, _LATER_SWEEPS = 15, 10  # before a round's merging
-_STAGE_SWEEPS = (2, 2, 2, 6)  # after each stage of it
+# Sweeps, each given by the most subsets into which it may cut a row.
+_FIRST_SWEEPS, _LATER_SWEEPS = (8,) * 10 + (4,) * 6, (8,) * 6 + (4,) * 4  # before a round's merging
+_STAGE_SWEEPS = ((4, 4), (4, 4), (4, 4), (4, 4, 1, 1, 1, 1))  # after each stage of it
 _FRESH_SHARE = 0.2  # of the total count, for the fresh components together
 _DROPPED_SHARE = 0.4
 # Differences of the objective, as shares of the total count.
@@ -43,7 +45,7 @@ def precision(engine: Engine) -> Any:
 
 
 def prepare(engine: Engine) -> None:
-    engine.prepare(Multiply(0.0, False), precision(engine))
+    coarse.prepare(engine, precision(engine))
 
 
 def wide_start(engine: Engine, rank: int, seed: int, monitor: Monitor) -> Factors:
@@ -106,17 +108,20 @@ class _Search:
             wide.normalize(mode, marginal)
         return wide
 
-    def _round(self, factors: Factors, sweeps: int) -> tuple[Factors, float]:
+    def _round(self, factors: Factors, sweeps: tuple[int, ...]) -> tuple[Factors, float]:
         """Merge in stages, the first the largest, and let the components settle between them."""
-        extra, done, value = factors.rank - self._rank, 0, math.nan
+        stages, extra, value = (sweeps, *_STAGE_SWEEPS), factors.rank - self._rank, math.nan
         self._rounds += 1
         self._monitor.message = f"round {self._rounds}"
-        for stage, count in enumerate((sweeps, *_STAGE_SWEEPS)):
+        numbers = count()
+
+        def enter() -> None:
+            self._monitor.enter("start", next(numbers), sum(map(len, stages)))
+
+        for stage, subsets in enumerate(stages):
             left = int(extra * (1 - stage / len(_STAGE_SWEEPS)) ** 2)
             if self._rank + left < factors.rank:
                 factors = merge(factors, self._rank + left, self._monitor.watch)
-            for _ in range(count):
-                done, total = done + 1, sweeps + sum(_STAGE_SWEEPS)
-                self._monitor.enter("start", done - 1, total)
-                value = coarse_sweep(self._engine, factors, logs=done == total)
+            last = stage == len(_STAGE_SWEEPS)
+            value = coarse.coarse_sweeps(self._engine, factors, subsets, last, enter)
         return factors, value

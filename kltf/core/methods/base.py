@@ -11,6 +11,7 @@ from kltf.core.engine import Engine
 from kltf.core.factors import Factors
 from kltf.core.options import Options
 from kltf.core.rows.batch import FAILURES, KKT, STEPS, VALUE, Job
+from kltf.core.search import Search
 
 
 class Update(NamedTuple):
@@ -27,6 +28,17 @@ class Update(NamedTuple):
         return Update(stats[:, KKT], int(sums[STEPS]), int(sums[FAILURES]), float(sums[VALUE]))
 
 
+class Visit(NamedTuple):
+    """How the default fit departs from the published step. A baseline ignores it."""
+
+    rows: Array | None = None  # all by default
+    relaxation: float = 1.0
+    tightening: float = 1.0  # of the tolerance
+
+    def adjust(self, search: Search) -> Search:
+        return search._replace(tol=search.tol * self.tightening, relaxation=self.relaxation)
+
+
 class BlockSolver(ABC):
     """One method, for the length of one fit. `options` has the method's defaults filled in."""
 
@@ -38,8 +50,8 @@ class BlockSolver(ABC):
         """The jobs that `update` runs, to be compiled ahead."""
 
     @abstractmethod
-    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
-        """Improve one mode with the others held. A baseline is never given `rows`."""
+    def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
+        """Improve one mode with the others held."""
 
 
 def make_solver(engine: Engine, options: Options) -> BlockSolver:

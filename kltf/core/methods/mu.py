@@ -8,7 +8,7 @@ from kltf.core.arrays import Array
 from kltf.core.engine import Engine
 from kltf.core.factors import Factors
 from kltf.core.measure import Measure
-from kltf.core.methods.base import BlockSolver, Update
+from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.options import Options
 from kltf.core.rows.batch import KKT, Job
 from kltf.core.search import MARGIN
@@ -26,7 +26,7 @@ class Solver(BlockSolver):
     def jobs(self) -> list[Job]:
         return [_PHI]
 
-    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
+    def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
         factor = factors.padded(mode)
         phi = self.phi.setdefault(mode, np.zeros(factor.shape))
         factor[(factor < _INADMISSIBLE) & (phi > 1)] += _SHIFT

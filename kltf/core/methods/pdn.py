@@ -7,7 +7,7 @@ import numpy as np
 
 from kltf.core.arrays import Array
 from kltf.core.factors import Factors
-from kltf.core.methods.base import BlockSolver, Update
+from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.methods.pdnr import NEWTON_VECTORS, adapt_damping, newton_direction
 from kltf.core.methods.whole_block import JOBS, WholeBlock
 from kltf.core.rows.batch import KKT, STATISTICS, VALUE, Job
@@ -42,7 +42,7 @@ class Solver(BlockSolver):
     def jobs(self) -> list[Job]:
         return [*JOBS, Direction(0.0, 0.0)]
 
-    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
+    def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
         engine, search = self.engine, search_settings(self.options)
         assert self.options.mu0 is not None
         damping = self.options.mu0 * min(1, _ORDINARY_COUNT * engine.nonzeros / engine.total)

@@ -1,5 +1,6 @@
 """PDN-R: projected damped Newton on each row (Hansen, Plantenga and Kolda)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ from kltf.core.arrays import Array
 from kltf.core.cholesky import solve_damped
 from kltf.core.engine import Engine
 from kltf.core.factors import Factors
-from kltf.core.methods.base import BlockSolver, Update
+from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.options import Options
+from kltf.core.relax import kept_share, long_step
 from kltf.core.rows.batch import Job
 from kltf.core.rows.jit import jitable, jitable_methods
 from kltf.core.rows.problem import Problem
@@ -24,6 +26,7 @@ from kltf.core.search import (
 
 _RAISE, _POOR, _GOOD = 7 / 2, 1 / 4, 3 / 4  # the paper's Levenberg-Marquardt rule
 _CHOLESKY_RAISE, _CHOLESKY_TRIES = 100.0, 20
+_STILL_FALLING = 1.25  # times the predicted decrease: the minimum is further than Newton says
 NEWTON_VECTORS = 2  # of scratch, beside two square matrices
 
 
@@ -95,6 +98,15 @@ class DampedNewton(NamedTuple):
             damping, predicted = newton_direction(
                 row, b, phi, search.epsilon, damping, direction, room
             )
+            length, change = search.relaxation, math.inf
+            if length > 1:
+                change = long_step(row, b, phi, direction, length, step)
+            if change < math.inf:
+                damping = adapt_damping(damping, change, kept_share(length) * predicted)
+                take_step(row, b, phi, step, change, stats)
+                if change > _STILL_FALLING * predicted:
+                    break  # past the minimum; another step would only come back
+                continue
             change, full = line_search(row, b, phi, direction, step, search)
             damping = adapt_damping(damping, full, predicted)
             take_step(row, b, phi, step, change, stats)
@@ -116,6 +128,7 @@ class Solver(BlockSolver):
     def jobs(self) -> list[Job]:
         return [self.job]
 
-    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
+    def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
+        job = self.job._replace(search=visit.adjust(self.job.search))
         with factors.block(mode, self.engine.marginals[mode]):
-            return Update.of(self.engine.run(self.job, mode, factors, self.damping[mode], rows))
+            return Update.of(self.engine.run(job, mode, factors, self.damping[mode], visit.rows))

@@ -4,9 +4,8 @@ from typing import cast
 
 import numpy as np
 
-from kltf.core.arrays import Array
 from kltf.core.factors import Factors
-from kltf.core.methods.base import BlockSolver, Update
+from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.methods.pqnr import quasi_newton
 from kltf.core.methods.whole_block import JOBS, WholeBlock
 from kltf.core.rows.batch import STATISTICS, Job
@@ -17,7 +16,7 @@ class Solver(BlockSolver):
     def jobs(self) -> list[Job]:
         return JOBS
 
-    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
+    def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
         job, stats = quasi_newton(self.options), np.zeros((1, STATISTICS))
         problem = WholeBlock(self.engine, factors, mode)
         with factors.block(mode, self.engine.marginals[mode]) as block:

@@ -1,19 +1,29 @@
 """PQN-R: projected quasi-Newton on each row (Hansen, Plantenga and Kolda)."""
 
+import math
 from typing import NamedTuple
 
 from kltf.core import lbfgs
 from kltf.core.arrays import Array
 from kltf.core.engine import Engine
 from kltf.core.factors import Factors
-from kltf.core.methods.base import BlockSolver, Update
+from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.options import Options
-from kltf.core.rows.batch import Job
+from kltf.core.relax import step_beyond
+from kltf.core.rows.batch import VALUE, Job
 from kltf.core.rows.jit import jitable_methods
 from kltf.core.rows.problem import Problem
-from kltf.core.search import Search, is_solved, line_search, partition, search_settings, take_step
+from kltf.core.search import (
+    Search,
+    advance,
+    is_solved,
+    line_search,
+    partition,
+    search_settings,
+    take_step,
+)
 
-_VECTORS = 6
+_VECTORS = 7
 
 
 @jitable_methods
@@ -28,8 +38,10 @@ class QuasiNewton(NamedTuple):
 
     def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
         phi, phi_before, direction, step = scratch[0], scratch[1], scratch[2], scratch[3]
-        free, room, memory = scratch[4], scratch[5], scratch[_VECTORS:]
+        free, room, before, memory = scratch[4], scratch[5], scratch[6], scratch[_VECTORS:]
         search, stored = self.search, 0
+        for r in range(len(b)):
+            before[r] = b[r]
         row.gather()
         for inner in range(search.max_inner):
             if is_solved(row, b, phi, search.tol, inner, stats):
@@ -43,6 +55,12 @@ class QuasiNewton(NamedTuple):
             if not take_step(row, b, phi, step, change, stats):
                 stored = 0
             phi, phi_before = phi_before, phi
+        if search.relaxation > 1 and stats[VALUE] < 0 and row.nonzeros() > 0:
+            row.move_to(b, phi)
+            change = step_beyond(row, b, phi, before, search.relaxation, stats[VALUE], step)
+            if change < math.inf:
+                advance(b, step)
+                stats[VALUE] += change
 
 
 def quasi_newton(options: Options) -> QuasiNewton:
@@ -58,6 +76,7 @@ class Solver(BlockSolver):
     def jobs(self) -> list[Job]:
         return [self.job]
 
-    def update(self, factors: Factors, mode: int, rows: Array | None = None) -> Update:
+    def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
+        job = self.job._replace(search=visit.adjust(self.job.search))
         with factors.block(mode, self.engine.marginals[mode]):
-            return Update.of(self.engine.run(self.job, mode, factors, None, rows))
+            return Update.of(self.engine.run(job, mode, factors, None, visit.rows))

@@ -47,8 +47,8 @@ class WholeBlock:
             self.first_violations = stats[:, KKT]
         return stats
 
-    def empty(self) -> bool:
-        return False
+    def nonzeros(self) -> int:
+        return self._engine.nonzeros
 
     def gather(self) -> None:
         """Every pass forms its own products."""

@@ -58,6 +58,7 @@ def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
     far = data.factors.size * data.factors.itemsize > _CACHED_FACTOR_BYTES
     source = Source(
         last - first,
+        1,
         pointer(data.values) + first,
         pointer(data.indices) + first,
         stride,

@@ -4,6 +4,7 @@ The pieces depend on the row alone and are summed in order, so threads change no
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class LongRow:
         pieces = -(-len(span) // (capacity * _PIECES_BY)) * _PIECES_BY
         self._cuts = span.start + len(span) * np.arange(pieces + 1, dtype=np.int64) // pieces
         self._data, self._run, self._works = data, run, works
-        self._point = np.zeros(0)
+        self._point, self._thinning = np.zeros(0), (1, 0)
 
     def _add_up(self, each: Callable[..., None], out: Array, *arguments: Any) -> float:
         def share(tickets: Tickets, member: int) -> None:
@@ -54,11 +55,16 @@ class LongRow:
             value += pieces.values.sum()
         return value
 
-    def empty(self) -> bool:
-        return False
+    def nonzeros(self) -> int:
+        return int(self._cuts[-1] - self._cuts[0])
+
+    def thinned(self, every: int, first: int) -> "LongRow":
+        row = copy(self)
+        row._thinning = every, first
+        return row
 
     def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
-        return self._add_up(_scan, phi, b, float(floor), sums, logs)
+        return self._add_up(_scan, phi, self._thinning, b, float(floor), sums, logs)
 
     def gather(self) -> None:
         """Every pass forms its own products."""
@@ -80,6 +86,7 @@ def _scan(
     work: Workspace,
     tickets: Tickets,
     pieces: Pieces,
+    thinning: tuple[int, int],
     b: Array,
     floor: float,
     sums: bool,
@@ -87,7 +94,7 @@ def _scan(
 ) -> None:
     float_mode, k = flush_subnormals(), claim(tickets)
     while k >= 0:
-        row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1])
+        row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1]).thinned(*thinning)
         pieces.values[k] = row.scan(b, floor, pieces.sums[k], sums, logs)
         k = claim(tickets)
     restore_float_mode(float_mode)

@@ -7,7 +7,7 @@ from kltf.core.rows import dense, sparse, tiles
 from kltf.core.rows.jit import jitable, jitable_methods
 from kltf.core.rows.logarithm import log1p
 from kltf.core.rows.machine import Pointer, pointer
-from kltf.core.rows.products import Products, Source
+from kltf.core.rows.products import Products, Source, thin
 from kltf.core.rows.simd import LANES, load, store, total, zeros
 
 
@@ -17,7 +17,10 @@ class Problem(Protocol):
     Every answer is a sum over nonzeros, so a long row is answered piece by piece.
     """
 
-    def empty(self) -> bool: ...
+    def nonzeros(self) -> int: ...
+
+    def thinned(self, every: int, first: int) -> "Problem":
+        """The same problem on one nonzero in `every`, for `scan` alone."""
 
     def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
         """One pass that keeps nothing: Phi if `sums`, and sum_j x_j log m_j if `logs`."""
@@ -43,8 +46,11 @@ class Row(NamedTuple):
     kept: Products
     is_sparse: bool
 
-    def empty(self) -> bool:
-        return self.source.size == 0
+    def nonzeros(self) -> int:
+        return self.source.size
+
+    def thinned(self, every: int, first: int) -> "Row":
+        return Row(thin(self.source, every, first), self.kept, False)
 
     def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
         return tiles.scan(self.source, self.kept, pointer(b), floor, pointer(phi), sums, logs)

@@ -8,14 +8,18 @@ from typing import NamedTuple
 
 from kltf.core.rows.jit import inlined, jitable
 from kltf.core.rows.machine import Pointer, prefetch
+from kltf.core.rows.runs import RUN, store_counts, store_places
 from kltf.core.rows.simd import Vector, lanes, load_at
 from kltf.core.rows.workspace import TILE
+
+_STREAM_AHEAD = 4 * TILE  # nonzeros
 
 
 class Source(NamedTuple):
     """A run of nonzeros, and the factors that they point into."""
 
     size: int
+    every: int  # nonzero j of the run lies at j * every in the arrays
     values: Pointer  # [size]
     indices: Pointer  # [k * stride + j]: nonzero j's index in the k-th other mode
     stride: int
@@ -46,28 +50,52 @@ class Products(NamedTuple):
 
 @jitable
 def factor_row(source: Source, other: int, j: int) -> int:
-    return source.offsets[other] + source.indices[other * source.stride + j]
+    return source.offsets[other] + source.indices[other * source.stride + j * source.every]
 
 
-@jitable
+@inlined
 def open_tile(source: Source, first: int, scale: int, places: Pointer, counts: Pointer) -> int:
     """Look up the counts, and the factor rows times `scale`, from nonzero `first` on.
 
-    Return how many there are. They fill whole vectors: the last is repeated with a count of zero.
+    Return how many there are. They fill whole vectors: one is repeated with a count of zero.
     """
     real = min(TILE, source.size - first)
     size = (real + lanes(counts) - 1) & -lanes(counts)
+    if source.every > 1:
+        _open_thinned(source, first, real, size, scale, places, counts)
+        return size
+    for k in range(0, real, RUN):
+        values = source.values + (first + k)
+        store_counts(counts + k, values, real - k)
+        prefetch(values + _STREAM_AHEAD)
+        prefetch(values + (_STREAM_AHEAD + RUN // 2))
+        for other in range(source.others):
+            index = source.indices + (other * source.stride + first + k)
+            store_places(places + (other * TILE + k), index, real - k, source.offsets[other], scale)
+            prefetch(index + _STREAM_AHEAD)
+    return size
+
+
+@jitable
+def _open_thinned(
+    source: Source, first: int, real: int, size: int, scale: int, places: Pointer, counts: Pointer
+) -> None:
     for other in range(source.others):
-        index, offset = source.indices + (other * source.stride + first), source.offsets[other]
         for k in range(real):
-            places[other * TILE + k] = (offset + index[k]) * scale
+            places[other * TILE + k] = factor_row(source, other, first + k) * scale
         for k in range(real, size):
-            places[other * TILE + k] = (offset + index[real - 1]) * scale
+            places[other * TILE + k] = places[other * TILE]
     for k in range(real):
-        counts[k] = source.values[first + k]
+        counts[k] = source.values[(first + k) * source.every]
     for k in range(real, size):
         counts[k] = 0.0
-    return size
+
+
+@jitable
+def thin(source: Source, every: int, first: int) -> Source:
+    """Nonzero `first` of a whole run, and from there on one in `every`."""
+    size, ahead = (source.size - first + every - 1) // every, max(source.ahead - first, 0) // every
+    return Source(size, every, source.values + first, source.indices + first, *source[4:-1], ahead)
 
 
 @inlined

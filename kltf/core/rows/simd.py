@@ -61,12 +61,15 @@ def _deal(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
     return _shuffle(builder, a, b, range(0, both, 2)), _shuffle(builder, a, b, range(1, both, 2))
 
 
+def repeat(builder: Any, scalar: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(scalar.type, count)(ir.Undefined), scalar, _I32(0))
+    return _shuffle(builder, first, first, [0] * count)
+
+
 def _spread(context: Any, builder: Any, value: Any, kind: Any, like: Bundle) -> list[Any]:
     if isinstance(kind, Bundle):
         return unpack(builder, value) * (like.size // kind.size)
-    scalar = context.cast(builder, value, kind, like.dtype)
-    first = builder.insert_element(like.vector(ir.Undefined), scalar, _I32(0))
-    return [_shuffle(builder, first, first, [0] * like.lanes)] * like.size
+    return [repeat(builder, context.cast(builder, value, kind, like.dtype), like.lanes)] * like.size
 
 
 def _read(builder: Any, address: Any, kind: Bundle, offset: Any) -> Any:
@@ -74,7 +77,7 @@ def _read(builder: Any, address: Any, kind: Bundle, offset: Any) -> Any:
     return builder.load(at, align=kind.dtype.bitwidth // 8)
 
 
-def _write(builder: Any, address: Any, vector: Any) -> None:
+def write(builder: Any, address: Any, vector: Any) -> None:
     builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
 
 
@@ -176,7 +179,7 @@ def store(_: Any, address: Any, bundle: Any) -> Any:
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
         for k, vector in enumerate(unpack(builder, args[1])):
-            _write(builder, builder.gep(args[0], [_I64(k * bundle.lanes)]), vector)
+            write(builder, builder.gep(args[0], [_I64(k * bundle.lanes)]), vector)
 
     return types.void(address, bundle), emit
 
@@ -200,7 +203,7 @@ def store_totals(_: Any, address: Any, bundle: Any) -> Any:
     """Write one number for each vector: the sum of its lanes."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
-        _write(builder, args[0], _totals(builder, args[1]))
+        write(builder, args[0], _totals(builder, args[1]))
 
     return types.void(address, bundle), emit
 
@@ -212,7 +215,7 @@ def add_totals(_: Any, address: Any, bundle: Any) -> Any:
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
         sums = _totals(builder, args[1])
         before = builder.load(builder.bitcast(args[0], sums.type.as_pointer()), align=4)
-        _write(builder, args[0], builder.fadd(before, sums))
+        write(builder, args[0], builder.fadd(before, sums))
 
     return types.void(address, bundle), emit
 

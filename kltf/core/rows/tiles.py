@@ -34,23 +34,24 @@ def scan(
         store(phi + r, zeros(b, 1))
     for first in range(0, source.size, TILE):
         size = open_tile(source, first, width, kept.places, counts)
-        for group in range(0, size, step):
-            for k in range(0, step, 8):
-                if source.ahead:
-                    fetch_ahead(source, first + group + k)
-                dots = zeros(b, 8)
-                for r in range(0, width, step):
-                    products = eight_products(source, kept.places + (group + k), r)
+        for k in range(0, size, 8):
+            if source.ahead:
+                fetch_ahead(source, first + k)
+            dots = zeros(b, 8)
+            for r in range(0, width, step):
+                products = eight_products(source, kept.places + k, r)
+                if sums:
                     store(tile + (k * width + 8 * r), products)
-                    dots += products * load(b + r)
-                store_totals(rates + k, dots)
-            rate = at_least(load(rates), floor)
-            store(ratios, load(counts + group) / rate)
+                dots += products * load(b + r)
+            store_totals(rates + k, dots)
+        for k in range(0, size, step):
+            rate = at_least(load(rates + k), floor)
+            store(ratios + k, load(counts + k) / rate)
             if logs:
-                likelihood += load(counts + group) * log(rate)
-            for k in range(0, step if sums else 0, 8):
-                weights = repeat_each(ratios + k, 8)
-                for r in range(0, width, step):
-                    lines = load_strided(tile + (k * width + 8 * r), step, 8)
-                    store(phi + r, load(phi + r) + add_up(lines * weights))
+                likelihood += load(counts + k) * log(rate)
+        for k in range(0, size if sums else 0, 8):
+            weights = repeat_each(ratios + k, 8)
+            for r in range(0, width, step):
+                lines = load_strided(tile + (k * width + 8 * r), step, 8)
+                store(phi + r, load(phi + r) + add_up(lines * weights))
     return total(likelihood)
