@@ -87,7 +87,7 @@ def coarse_sweeps(
     """
     dtype, modes = factors.array.dtype, range(len(factors))
     least = _LEAST_RATE[dtype.itemsize]
-    sample = max(_LEAST_SAMPLE, factors.rank) / _evenness(engine)
+    sample = _least_sample(engine, factors.rank)
     counts = [marginal.astype(dtype)[:, None] for marginal in engine.marginals]
     sums, value = np.zeros((len(factors), factors.width)), math.nan
     sums[:, : factors.rank], sums[0, : factors.rank] = 1, factors.weights
@@ -110,7 +110,14 @@ def coarse_sweeps(
     return value
 
 
-def _evenness(engine: Engine) -> float:
-    """1 if all counts are equal, and near 0 if a few cells, which a sample may miss, hold most."""
+def _least_sample(engine: Engine, rank: int) -> float:
     entropy = math.log(engine.total) - 1 + engine.saturated / engine.total
-    return math.exp(entropy) / engine.nonzeros
+    # 1 if all counts are equal, and near 0 if a few cells, which a sample may miss, hold most.
+    evenness = math.exp(entropy) / engine.nonzeros
+    return max(_LEAST_SAMPLE, rank) / evenness
+
+
+def sampling_pays(engine: Engine, rank: int) -> bool:
+    """Not if some mode's rows are mostly short: the noise would then save little time."""
+    long = 2 * _least_sample(engine, rank)
+    return all(2 * lengths[lengths >= long].sum() > engine.nonzeros for lengths in engine.lengths)

@@ -73,6 +73,10 @@ class Monitor:
         part, parts = self._span
         self._now_and_then(phase=self._phase, fraction=min((part + fraction) / parts, 1))
 
+    def found(self, objective: float) -> None:
+        """The search for a start has a better model, which a fit that stopped now would give."""
+        self.report(phase="start", fraction=1.0, objective=objective)
+
     def compiling(self) -> None:
         self._now_and_then(phase="compile")
 

@@ -89,7 +89,8 @@ class Progress:
     `fraction` is the finished share of the phase (of the sweep, in the phase `sweep`), if known.
     `sweep` is set when a sweep has just ended. `snapshot`, valid only during that call, then
     gives the result so far with the status `interrupted`; it costs about one sweep.
-    The phase `note` carries a `message` for the user.
+    In the phase `start`, `objective` is set whenever the search has found a better model; it is
+    measured in float32. The phase `note` carries a `message` for the user.
     """
 
     phase: Literal[
@@ -100,6 +101,7 @@ class Progress:
     start: int = 1
     sweep: Sweep | None = None
     snapshot: Callable[[], Result] | None = None
+    objective: float | None = None
 
 
 ProgressCallback = Callable[[Progress], None]

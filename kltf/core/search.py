@@ -25,7 +25,7 @@ class Search(NamedTuple):
     sigma: float
     beta: float
     max_backtracks: int
-    relaxation: float = 1.0
+    relaxed: bool = False
 
 
 def search_settings(options: Options) -> Search:

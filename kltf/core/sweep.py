@@ -15,7 +15,6 @@ from kltf.core.measure import measure, objective
 from kltf.core.methods.base import Update, Visit, make_solver
 from kltf.core.monitor import Monitor, Stop
 from kltf.core.options import Options
-from kltf.core.relax import relaxation
 from kltf.core.result import Status, Sweep
 from kltf.core.revive import Revival
 from kltf.core.tail import TIGHTENING, plan_visits
@@ -97,7 +96,7 @@ class Descent:
 
     def _sweep(self, value: float) -> tuple[float, list[Floats], list[Update]]:
         self._measured, number = None, self.history[-1].sweep + 1
-        visit = Visit(relaxation=relaxation(number) if self._extrapolation else 1.0)
+        visit = Visit(relaxed=self._extrapolation is not None and number > 1)
         violations, updates = [np.zeros(0)] * len(self.factors), []
         for part, mode in enumerate(self.free):
             self.monitor.enter("sweep", part, len(self.free))
@@ -117,7 +116,7 @@ class Descent:
     def _revisit(self, violations: list[Floats], visit: Visit) -> list[Update]:
         entering = {mode: violations[mode] for mode in self.free}
         rows, times = plan_visits(self.engine, entering, self.options.tol)
-        visits = {mode: Visit(rows[mode], visit.relaxation, TIGHTENING) for mode in rows}
+        visits = {mode: Visit(rows[mode], visit.relaxed, TIGHTENING) for mode in rows}
         updates = []
         for _ in range(times):
             again = [self._solver.update(self.factors, *each) for each in visits.items()]

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,6 @@ from kltf.core.monitor import Monitor, Stop
 
 _MOST_EXTRA = 256  # components; merging costs their square
 _WHOLE_VECTORS = 16  # components up to a multiple of this cost nothing in float32
-# Sweeps, each given by the most subsets into which it may cut a row.
-_FIRST_SWEEPS, _LATER_SWEEPS = (8,) * 10 + (4,) * 6, (8,) * 6 + (4,) * 4  # before a round's merging
-_STAGE_SWEEPS = ((4, 4), (4, 4), (4, 4), (4, 4, 1, 1, 1, 1))  # after each stage of it
 _FRESH_SHARE = 0.2  # of the total count, for the fresh components together
 _DROPPED_SHARE = 0.4
 # Differences of the objective, as shares of the total count.
@@ -35,6 +32,33 @@ _OTHER_MINIMUM, _WORTHWHILE = 1e-3, 1e-4
 # small tensor is searched more thoroughly, and the clock never decides a result.
 _ADDING = (8, 2e10)
 _DROPPING = (12, 2.5e8)
+
+
+class _Sweeps(NamedTuple):
+    """The sweeps of a round, each given by the most subsets into which it may cut a row."""
+
+    first: tuple[int, ...]  # before the first round's merging
+    later: tuple[int, ...]  # before a later round's
+    stages: tuple[tuple[int, ...], ...]  # after each stage of the merging
+
+
+_WHOLE = _Sweeps((1,) * 15, (1,) * 10, ((1, 1), (1, 1), (1, 1), (1,) * 6))
+_SAMPLED = _Sweeps(
+    (8,) * 10 + (4,) * 6, (8,) * 6 + (4,) * 4, ((4, 4), (4, 4), (4, 4), (4, 4, 1, 1, 1, 1))
+)
+_LONGER_FROM = 40  # components; more of them need more sampled sweeps to sort themselves out
+
+
+def _stretched(subsets: tuple[int, ...], rank: int) -> tuple[int, ...]:
+    size = round(len(subsets) * math.sqrt(max(rank / _LONGER_FROM, 1)))
+    return tuple(subsets[k * len(subsets) // size] for k in range(size))
+
+
+def _plan(engine: Engine, rank: int, widest: int) -> _Sweeps:
+    if not coarse.sampling_pays(engine, widest):
+        return _WHOLE
+    first, later, *stages = (_stretched(s, rank) for s in (*_SAMPLED[:2], *_SAMPLED.stages))
+    return _Sweeps(first, later, tuple(stages))
 
 
 def precision(engine: Engine) -> Any:
@@ -72,12 +96,14 @@ class _Search:
         self._engine, self._rank, self._monitor = engine, rank, monitor
         self._rng, self._rounds = np.random.default_rng([seed, 1]), 0
         self.best = self._widen(Factors(engine.shape, 0, precision(engine)), rank)
+        self._sweeps = _plan(engine, rank, self.best.rank)
 
     def run(self) -> None:
         engine, rank = self._engine, self._rank
         work = engine.nonzeros * len(engine.shape) * self.best.width
         adding, dropping = (min(most, int(limit / work)) for most, limit in (_ADDING, _DROPPING))
-        self.best, value = self._round(self.best, _FIRST_SWEEPS)
+        self.best, value = self._round(self.best, self._sweeps.first)
+        self._monitor.found(value)
         gaining, rugged = True, False
         while dropping or (gaining and adding):
             if adds := gaining and adding:
@@ -85,10 +111,11 @@ class _Search:
             else:
                 kept = self._rng.permutation(rank)[: round(rank * (1 - _DROPPED_SHARE))]
                 dropping, wide = dropping - 1, self._widen(self.best.take(kept), rank)
-            tried, tried_value = self._round(wide, _LATER_SWEEPS)
+            tried, tried_value = self._round(wide, self._sweeps.later)
             gain = (value - tried_value) / engine.total
             if gain > 0:
                 self.best, value = tried, tried_value
+                self._monitor.found(value)
             rugged = rugged or abs(gain) > _OTHER_MINIMUM
             if not (adds or rugged):
                 return  # three different roads have led to one minimum
@@ -110,7 +137,7 @@ class _Search:
 
     def _round(self, factors: Factors, sweeps: tuple[int, ...]) -> tuple[Factors, float]:
         """Merge in stages, the first the largest, and let the components settle between them."""
-        stages, extra, value = (sweeps, *_STAGE_SWEEPS), factors.rank - self._rank, math.nan
+        stages, extra, value = (sweeps, *self._sweeps.stages), factors.rank - self._rank, math.nan
         self._rounds += 1
         self._monitor.message = f"round {self._rounds}"
         numbers = count()
@@ -119,9 +146,9 @@ class _Search:
             self._monitor.enter("start", next(numbers), sum(map(len, stages)))
 
         for stage, subsets in enumerate(stages):
-            left = int(extra * (1 - stage / len(_STAGE_SWEEPS)) ** 2)
+            left = int(extra * (1 - stage / len(self._sweeps.stages)) ** 2)
             if self._rank + left < factors.rank:
                 factors = merge(factors, self._rank + left, self._monitor.watch)
-            last = stage == len(_STAGE_SWEEPS)
+            last = stage == len(self._sweeps.stages)
             value = coarse.coarse_sweeps(self._engine, factors, subsets, last, enter)
         return factors, value

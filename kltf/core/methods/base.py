@@ -32,11 +32,11 @@ class Visit(NamedTuple):
     """How the default fit departs from the published step. A baseline ignores it."""
 
     rows: Array | None = None  # all by default
-    relaxation: float = 1.0
+    relaxed: bool = False
     tightening: float = 1.0  # of the tolerance
 
     def adjust(self, search: Search) -> Search:
-        return search._replace(tol=search.tol * self.tightening, relaxation=self.relaxation)
+        return search._replace(tol=search.tol * self.tightening, relaxed=self.relaxed)
 
 
 class BlockSolver(ABC):

@@ -11,7 +11,7 @@ from kltf.core.engine import Engine
 from kltf.core.factors import Factors
 from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.options import Options
-from kltf.core.relax import kept_share, long_step
+from kltf.core.relax import FIRST_STRIDE, adapt_length, kept_share, long_step
 from kltf.core.rows.batch import Job
 from kltf.core.rows.jit import jitable, jitable_methods
 from kltf.core.rows.problem import Problem
@@ -76,7 +76,7 @@ def adapt_damping(damping: float, actual: float, predicted: float) -> float:
 
 @jitable_methods
 class DampedNewton(NamedTuple):
-    """`aux` carries a row's damping (mu in the paper) from sweep to sweep.
+    """`aux` carries a row's damping (mu in the paper) and then its stride from sweep to sweep.
 
     The Hessian shrinks as 1 / count, so a damping that began anew would swamp large counts.
     """
@@ -91,6 +91,7 @@ class DampedNewton(NamedTuple):
     def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
         phi, direction, step, room = scratch[0], scratch[1], scratch[2], scratch[3:]
         search, damping = self.search, min(max(aux[0], self.least_damping), self.most_damping)
+        stride = aux[1:]
         row.gather()
         for inner in range(search.max_inner):
             if is_solved(row, b, phi, search.tol, inner, stats):
@@ -98,11 +99,13 @@ class DampedNewton(NamedTuple):
             damping, predicted = newton_direction(
                 row, b, phi, search.epsilon, damping, direction, room
             )
-            length, change = search.relaxation, math.inf
-            if length > 1:
-                change = long_step(row, b, phi, direction, length, step)
+            change = math.inf
+            if search.relaxed:
+                if inner == 0:
+                    adapt_length(b, phi, direction, stride)
+                change = long_step(row, b, phi, direction, stride[0], step)
             if change < math.inf:
-                damping = adapt_damping(damping, change, kept_share(length) * predicted)
+                damping = adapt_damping(damping, change, kept_share(stride[0]) * predicted)
                 take_step(row, b, phi, step, change, stats)
                 if change > _STILL_FALLING * predicted:
                     break  # past the minimum; another step would only come back
@@ -123,7 +126,7 @@ class Solver(BlockSolver):
         super().__init__(engine, options)
         assert options.mu0 is not None
         self.job = DampedNewton(search_settings(options), *damping_range(engine, options.mu0))
-        self.damping = [np.full((size, 1), options.mu0) for size in engine.shape]
+        self.carried = [np.tile((options.mu0, *FIRST_STRIDE), (size, 1)) for size in engine.shape]
 
     def jobs(self) -> list[Job]:
         return [self.job]
@@ -131,4 +134,4 @@ class Solver(BlockSolver):
     def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
         job = self.job._replace(search=visit.adjust(self.job.search))
         with factors.block(mode, self.engine.marginals[mode]):
-            return Update.of(self.engine.run(job, mode, factors, self.damping[mode], visit.rows))
+            return Update.of(self.engine.run(job, mode, factors, self.carried[mode], visit.rows))

@@ -3,13 +3,15 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from kltf.core import lbfgs
 from kltf.core.arrays import Array
 from kltf.core.engine import Engine
 from kltf.core.factors import Factors
 from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.options import Options
-from kltf.core.relax import step_beyond
+from kltf.core.relax import FIRST_STRIDE, adapt_length, step_beyond
 from kltf.core.rows.batch import VALUE, Job
 from kltf.core.rows.jit import jitable_methods
 from kltf.core.rows.problem import Problem
@@ -23,12 +25,15 @@ from kltf.core.search import (
     take_step,
 )
 
-_VECTORS = 7
+_VECTORS = 8
 
 
 @jitable_methods
 class QuasiNewton(NamedTuple):
-    """The L-BFGS memory starts empty in every solve, so the first step is along the gradient."""
+    """The L-BFGS memory starts empty in every solve, so the first step is along the gradient.
+
+    `aux` carries a row's stride from sweep to sweep.
+    """
 
     search: Search
     pairs: int
@@ -38,16 +43,17 @@ class QuasiNewton(NamedTuple):
 
     def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
         phi, phi_before, direction, step = scratch[0], scratch[1], scratch[2], scratch[3]
-        free, room, before, memory = scratch[4], scratch[5], scratch[6], scratch[_VECTORS:]
-        search, stored = self.search, 0
-        for r in range(len(b)):
-            before[r] = b[r]
+        free, room, first_b, first_phi = scratch[4], scratch[5], scratch[6], scratch[7]
+        search, memory, stored = self.search, scratch[_VECTORS:], 0
         row.gather()
         for inner in range(search.max_inner):
             if is_solved(row, b, phi, search.tol, inner, stats):
                 break
             if inner > 0:
                 stored = lbfgs.remember(memory, stored, step, phi_before, phi)
+            else:
+                for r in range(len(b)):
+                    first_b[r], first_phi[r] = b[r], phi[r]
             count = partition(b, phi, search.epsilon, direction, free)
             if stored and not lbfgs.bend(memory, stored, free, count, direction, room):
                 stored = 0
@@ -55,9 +61,12 @@ class QuasiNewton(NamedTuple):
             if not take_step(row, b, phi, step, change, stats):
                 stored = 0
             phi, phi_before = phi_before, phi
-        if search.relaxation > 1 and stats[VALUE] < 0 and row.nonzeros() > 0:
+        if search.relaxed and stats[VALUE] < 0 and row.nonzeros() > 0:
+            for r in range(len(b)):
+                direction[r] = b[r] - first_b[r]
+            adapt_length(first_b, first_phi, direction, aux)
             row.move_to(b, phi)
-            change = step_beyond(row, b, phi, before, search.relaxation, stats[VALUE], step)
+            change = step_beyond(row, b, phi, direction, aux[0], stats[VALUE], step)
             if change < math.inf:
                 advance(b, step)
                 stats[VALUE] += change
@@ -72,6 +81,7 @@ class Solver(BlockSolver):
     def __init__(self, engine: Engine, options: Options) -> None:
         super().__init__(engine, options)
         self.job = quasi_newton(options)
+        self.strides = [np.tile(FIRST_STRIDE, (size, 1)) for size in engine.shape]
 
     def jobs(self) -> list[Job]:
         return [self.job]
@@ -79,4 +89,4 @@ class Solver(BlockSolver):
     def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
         job = self.job._replace(search=visit.adjust(self.job.search))
         with factors.block(mode, self.engine.marginals[mode]):
-            return Update.of(self.engine.run(job, mode, factors, None, visit.rows))
+            return Update.of(self.engine.run(job, mode, factors, self.strides[mode], visit.rows))
