@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import time
 from functools import partial
 from statistics import median
 from typing import Any
@@ -10,27 +11,41 @@ from typing import Any
 from benchmarks.bench.plan import EVERY, FLIGHTS, SCALING, STANDARD, Case, Plan, case
 from benchmarks.store import Record
 from kltf.core.options import Options
-from kltf.core.result import Result
+from kltf.core.result import Progress, ProgressCallback, Result
+from kltf.core.rows.jit import compile_seconds
 from kltf.core.score import score
 from kltf.core.solve import solve
 
 MU_SWEEPS = 5
 
 
-def _solve(plan: Plan, problem: Case, from_truth: bool = False, **options: Any) -> Result:
+def _solve(
+    plan: Plan,
+    problem: Case,
+    from_truth: bool = False,
+    progress: ProgressCallback | None = None,
+    **options: Any,
+) -> Result:
     options = {"rank": problem.rank, "threads": plan.threads, "time_limit": plan.limit, **options}
-    return solve(problem.tensor, Options(**options), init=problem.truth if from_truth else None)
+    init = problem.truth if from_truth else None
+    return solve(problem.tensor, Options(**options), init=init, progress=progress)
 
 
 def _fit(plan: Plan, workload: str, tensor_seed: int = 0, **options: Any) -> Record:
-    problem = case(workload, tensor_seed)
-    result = _solve(plan, problem, **options)
+    problem, found = case(workload, tensor_seed), []
+    zero = time.perf_counter() - compile_seconds()
+
+    def note(report: Progress) -> None:
+        if report.objective is not None:
+            found.append((time.perf_counter() - compile_seconds() - zero, report.objective))
+
+    result = _solve(plan, problem, progress=note, **options)
     return {
         "status": result.status,
         "seconds": result.seconds,
         "sweeps": result.sweeps,
         "score": score(result.model, problem.truth).score if problem.truth else None,
-        "trace": [(line.seconds, line.objective) for line in result.history],
+        "trace": found + [(line.seconds, line.objective) for line in result.history],
         **problem.check(result.model.weights, result.model.factors),
     }
 

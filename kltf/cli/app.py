@@ -14,8 +14,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from kltf.cli.output import safe
 from kltf.core.errors import KltfError, OptionError
+from kltf.io.messages import safe
 from kltf.io.signals import handling
 from kltf.version import VERSION
 

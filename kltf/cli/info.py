@@ -3,7 +3,8 @@
 from typing import Annotated, Any
 
 from kltf.cli.data_options import Data, reads_data, text
-from kltf.cli.output import Json, Output, Quiet, safe, table
+from kltf.cli.output import Json, Output, Quiet, table
+from kltf.io.messages import safe
 
 
 @reads_data

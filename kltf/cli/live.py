@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from kltf.cli.output import Output, safe
+from kltf.cli.output import Output
 from kltf.core.methods import METHODS
 from kltf.core.result import Progress, ProgressCallback, Sweep
+from kltf.io.messages import safe
 from kltf.io.record import Loaded
 
 if TYPE_CHECKING:

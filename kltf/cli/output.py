@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kltf.io.messages import WARNING
+from kltf.io.messages import WARNING, safe
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -22,14 +21,6 @@ if TYPE_CHECKING:
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no notes.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing result.")]
-
-# Control characters, line separators, lone surrogates, and the marks that reverse text.
-_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def safe(text: object) -> str:
-    """Spell out the characters that a terminal would act on. Our consoles read no markup."""
-    return _ACTIVE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def table(*headers: str, left: int = 1) -> Table:

@@ -6,7 +6,8 @@ import typer
 
 from kltf.cli.data_options import Data, reads_data, text
 from kltf.cli.evaluate import ModelPath
-from kltf.cli.output import Force, Json, Output, Quiet, safe, table
+from kltf.cli.output import Force, Json, Output, Quiet, table
+from kltf.io.messages import safe
 
 
 @reads_data

@@ -10,12 +10,12 @@ import numpy as np
 from rich.console import RenderableType
 from rich.table import Table
 
-from kltf.cli.output import Output, safe, table
+from kltf.cli.output import Output, table
 from kltf.core.labels import as_text
 from kltf.core.methods import METHODS
 from kltf.core.model import Model
 from kltf.core.result import Result
-from kltf.io.messages import counted
+from kltf.io.messages import counted, safe
 from kltf.io.record import ENDINGS, to_record
 
 _COMPONENTS, _LABELS, _LABEL_WIDTH = 5, 3, 20

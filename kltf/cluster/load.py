@@ -16,6 +16,7 @@ from kltf.cluster.link import Link
 from kltf.core.arrays import Array
 from kltf.core.errors import DataError, OptionError
 from kltf.core.limits import check_total
+from kltf.core.schedule import ROW_COST
 from kltf.io.formats import parquet
 from kltf.io.messages import printable
 from kltf.io.read import TABLE_OPTIONS
@@ -24,8 +25,6 @@ from kltf.io.source import opened
 from kltf.io.tabular.assemble import Labelled, Tally, account, label_modes
 from kltf.io.tabular.choose import choose
 from kltf.io.tabular.codes import unite
-
-_ROW_COST = 16  # in nonzeros
 
 
 @dataclass(frozen=True)
@@ -137,7 +136,7 @@ class Loader:
         self, loaded: list[Any], mode: int, lengths: Array, shape: tuple[int, ...]
     ) -> list[Shard]:
         """One shard for each worker, of about equal work. A row is never divided."""
-        costs = lengths + _ROW_COST
+        costs = lengths + ROW_COST
         middles = np.cumsum(costs) - costs / 2
         cuts = np.searchsorted(middles, np.linspace(0, costs.sum(), len(loaded) + 1))
         spans, held = list(pairwise(np.unique(cuts).tolist())), []

@@ -10,13 +10,13 @@ import numpy as np
 
 from kltf.core.arrays import Array, Floats, Indices
 from kltf.core.errors import OptionError
+from kltf.core.limits import MAX_EXACT
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
 BLOCK_SAMPLES = 2_000_000
 _UNBOOSTED = 0.1
 _MAX_SIZE = 2**31 - 1  # indices are int32
-_MAX_SAMPLES = 2**53  # counts are float64
 
 Block = tuple[Indices, Floats]
 
@@ -62,7 +62,7 @@ def check_problem(
     for fine, flag, value, wanted in (
         (sizes_fine, "shape", shape, f"two or more sizes from 1 to {_MAX_SIZE:,}"),
         (whole(rank, 1), "rank", rank, "a whole number, at least 1"),
-        (whole(samples, 1, _MAX_SAMPLES), "samples", samples, "a whole number from 1 to 2^53"),
+        (whole(samples, 1, MAX_EXACT), "samples", samples, "a whole number from 1 to 2^53"),
         (whole(seed, 0), "seed", seed, "a whole number, at least 0"),
         (0 <= boost_fraction <= 1, "boost-fraction", boost_fraction, "from 0 to 1"),
         (0 <= boost_scale <= 1e100, "boost-scale", boost_scale, "from 0 to 1e100"),

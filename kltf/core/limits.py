@@ -9,6 +9,7 @@ from kltf.core.errors import DataError, LimitError
 MAX_ORDER = 32
 MAX_RANK = 10_000
 MAX_SIZE = 2**31 - 1  # of one mode: indices are 32-bit
+MAX_EXACT = 2**53  # up to here, float64 has every whole number
 MAX_TOTAL = 1e150  # of all counts: its square is still a float64
 
 

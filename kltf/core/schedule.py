@@ -9,7 +9,7 @@ import numpy as np
 
 from kltf.core.arrays import Array
 
-_ROW_COST = 16  # a row's overhead, in nonzeros
+ROW_COST = 16  # a row's overhead, in nonzeros
 _BLOCKS_PER_THREAD = 64
 _LEAST_BLOCK = 512  # in nonzeros; less is not worth a trip to the shared counter
 _WAVE_ENTRIES = 2**24  # product entries per thread between two looks at the clock and at Ctrl-C
@@ -30,7 +30,7 @@ class Schedule(NamedTuple):
         long = lengths > capacity
         shared = long & (lengths * _SHARED_FROM > lengths.sum())
         long_rows, shared_rows = rows[long & ~shared].tolist(), rows[shared].tolist()
-        rows, costs = rows[~long], lengths[~long] + _ROW_COST
+        rows, costs = rows[~long], lengths[~long] + ROW_COST
         if not len(rows):
             return Schedule(rows, [], long_rows, shared_rows)
         wave = threads * max(_WAVE_ENTRIES // width, capacity)

@@ -15,13 +15,12 @@ import numpy as np
 
 from kltf.core.arrays import Floats
 from kltf.core.errors import DataError
+from kltf.core.limits import MAX_EXACT
 from kltf.core.options import Options
 from kltf.core.rates import BACKGROUND_SHARE, background, rates
 from kltf.core.result import Progress, ProgressCallback, Result
 from kltf.core.score import score
 from kltf.core.tensor import Tensor
-
-_LARGEST_EXACT = 2.0**53
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +56,7 @@ class Selection:
 
 def split(tensor: Tensor, holdout: float, seed: int) -> tuple[Tensor, Tensor]:
     """Hold out each event with probability `holdout`; a count's fraction is one smaller event."""
-    if tensor.values.max() > _LARGEST_EXACT:
+    if tensor.values.max() > MAX_EXACT:
         raise DataError("a count above 2^53 cannot be split into events; scale the counts down")
     # A stream of its own: the fits and the generator may use the same seed.
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(b"split")))

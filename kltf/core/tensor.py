@@ -51,7 +51,7 @@ class Tensor:
         >>> Tensor.from_coords([[0, 1, 1], [2, 0, 0]], [1, 2, 3])
         Tensor(mode1: 2 x mode2: 3, 2 nonzeros, total 6)
         """
-        index, counts = _numbers(coords, "coordinates"), _numbers(values, "values")
+        index, counts = real_numbers(coords, "coordinates"), real_numbers(values, "values")
         if index.ndim != 2 or counts.shape != index.shape[1:]:
             raise DataError(
                 f"The coordinates have shape {index.shape} and the values {counts.shape}; "
@@ -100,13 +100,15 @@ def default_modes(order: int) -> tuple[str, ...]:
     return tuple(f"mode{n + 1}" for n in range(order))
 
 
-def _numbers(data: ArrayLike, what: str) -> Array:
+def real_numbers(data: ArrayLike, what: str) -> Array:
     try:
         array = np.asarray(data)
     except ValueError:
         raise DataError(f"The {what} have rows of unequal length.") from None
     if array.dtype.kind not in "biuf":
-        raise DataError(f"The {what} must be real numbers, not {array.dtype}.")
+        raise DataError(
+            f"The {what} must be real numbers, not {array.dtype}. Use a table for labels."
+        )
     return array
 
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 from kltf.core.arrays import Array
 from kltf.core.errors import DataError
 from kltf.core.result import ProgressCallback
-from kltf.core.tensor import Tensor
+from kltf.core.tensor import Tensor, real_numbers
 from kltf.io.formats.arrow_table import as_table
 from kltf.io.read import TABLE_OPTIONS, read
 from kltf.io.reading import Reading, ReadOptions
@@ -129,21 +129,11 @@ def _as_cells(data: Any) -> _Cells:
     if isinstance(data, list) or hasattr(data, "__array__"):
         if np.ma.is_masked(data):
             raise DataError("the array has masked cells; every cell needs a count, if only 0")
-        return _from_dense(_numbers(data, "the array"))
+        return _from_dense(real_numbers(data, "entries"))
     raise DataError(
         f"a {type(data).__name__} is no count tensor; give a path, a table, "
         "a sparse or dense array, or a tuple (coordinates, values)"
     )
-
-
-def _numbers(thing: Any, what: str) -> Array:
-    try:
-        array = np.asarray(thing)
-    except ValueError as error:
-        raise DataError(f"{what} must have rows of one length") from error
-    if array.dtype.kind not in "biuf":
-        raise DataError(f"{what} must hold real numbers, not {array.dtype}; labels go in a table")
-    return array
 
 
 def _from_dense(array: Array) -> _Cells:
@@ -154,7 +144,7 @@ def _from_dense(array: Array) -> _Cells:
 
 
 def _from_pair(coords: Any, values: Any) -> _Cells:
-    coords, values = _numbers(coords, "the coordinates"), _numbers(values, "the values")
+    coords, values = real_numbers(coords, "coordinates"), real_numbers(values, "values")
     if values.ndim == 2 and values.shape[1] == 1:
         values = values.ravel()
     if coords.ndim != 2 or values.ndim != 1 or len(values) not in coords.shape:

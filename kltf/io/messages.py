@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+
+# Control characters, lone surrogates, non-characters, and marks that reverse the text after them.
+_ACTIVE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def safe(text: object) -> str:
+    """Spell out the characters that a terminal or a page would act on."""
+    return _ACTIVE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def printable(text: str, limit: int = 200) -> str:
+    """Stricter than `safe`: an error must also show the invisible character that caused it."""
     cut = text if len(text) <= limit else text[: limit - 3] + "..."
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in cut)
 

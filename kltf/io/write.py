@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kltf.core.errors import OptionError, OutputError
+from kltf.core.limits import MAX_EXACT
 from kltf.core.tensor import Tensor
 from kltf.io import arrow, tsv
 from kltf.io.atomic import PathLike, atomic_file, check_target
@@ -117,7 +118,7 @@ def as_tables(tensor: Tensor, whole: bool | None = None) -> Iterator[pa.Table]:
 
 
 def _is_whole(tensor: Tensor) -> bool:
-    return bool(tensor.values.max() < 2**53 and (tensor.values == np.rint(tensor.values)).all())
+    return bool(tensor.values.max() < MAX_EXACT and (tensor.values == np.rint(tensor.values)).all())
 
 
 def write_tensor(

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 from kltf.core.arrays import Array
 from kltf.core.labels import as_text
-
-# Control characters, lone surrogates, non-characters, and marks that reverse the text after them.
-_INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+from kltf.io.messages import safe
 
 
 def visible(text: str, most: int = 200) -> str:
     """Spell out what cannot be shown, and cut the middle out of a long text."""
-    text = _INVISIBLE.sub(lambda found: ascii(found[0])[1:-1], text)
+    text = safe(text)
     tail = most // 3
     return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
 

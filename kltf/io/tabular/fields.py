@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from kltf.core.arrays import Array
 from kltf.core.labels import text_labels
+from kltf.core.limits import MAX_EXACT
 from kltf.io import arrow
 from kltf.io.lines import decode
 from kltf.io.messages import WARNING, shown
@@ -24,7 +25,6 @@ _WHOLE = r"^-?(0|[1-9][0-9]*)(\.[0-9]*|,00?)?([eE][-+]?[0-9]{1,2})?$"
 _DATE = r"^\d{4}-\d\d-\d\d$"
 _TIME = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d{1,6})?$"
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|^[\x80-\xff]{2,}$")
-_EXACT = 2**53
 
 
 def as_text(fields: pa.Array, notes: list[str]) -> pa.Array:
@@ -69,7 +69,7 @@ def typed(texts: pa.Array) -> Array:
     words = texts.to_pylist()
     if every(_WHOLE):
         numbers = [Decimal(word.replace(",", ".")) for word in words]
-        if all(abs(number) <= _EXACT and number == int(number) for number in numbers):
+        if all(abs(number) <= MAX_EXACT and number == int(number) for number in numbers):
             return np.array([int(number) for number in numbers])
     return text_labels(words)
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from kltf.core.arrays import Array
 from kltf.core.labels import MISSING, as_text, natural_order, text_labels
+from kltf.core.limits import MAX_EXACT
 from kltf.io import arrow, labels
 from kltf.io.messages import WARNING, shown
 from kltf.io.reading import Reading
@@ -17,7 +18,6 @@ from kltf.io.tabular import fields, times
 from kltf.io.tabular.choose import Mode
 from kltf.io.tabular.times import BadLabel
 
-_EXACT = 2.0**53
 _MOST_COMPARED = 50_000  # labels that are searched for look-alikes
 
 
@@ -77,7 +77,7 @@ def _values(array: pa.Array, mode: Mode, notes: list[str]) -> Array:
         return text_labels([value.hex() for value in array.to_pylist()])
     values = labels.from_arrow(array)
     if values.dtype.kind == "f" and (values == np.rint(values)).all():
-        if (np.abs(values) > _EXACT).any():
+        if (np.abs(values) > MAX_EXACT).any():
             notes.append(
                 f"{WARNING}{mode.name} holds floats above 2^53, so different ids may have merged"
             )
