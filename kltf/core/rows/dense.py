@@ -6,8 +6,9 @@ component of 8 nonzeros, so a pass can skip the components that it does not need
 
 from kltf.core.rows.jit import jitable
 from kltf.core.rows.machine import Pointer
-from kltf.core.rows.products import Products, Source, eight_products, fetch_ahead, open_tile
+from kltf.core.rows.products import Products, Source, fetch_ahead, open_tile, panel_products
 from kltf.core.rows.simd import (
+    GROUP,
     LANES,
     add_totals,
     load,
@@ -32,7 +33,7 @@ def gather(source: Source, kept: Products) -> None:
                 fetch_ahead(source, first + k)
             panel = kept.entries + (first + k) * width
             for r in range(0, width, LANES):
-                store(panel + r * LANES, transpose(eight_products(source, kept.places + k, r)))
+                store(panel + r * LANES, transpose(panel_products(source, kept.places + k, r)))
 
 
 @jitable
@@ -53,12 +54,11 @@ def rates(kept: Products, size: int, width: int, b: Pointer, out: Pointer) -> No
 @jitable
 def weighted_sum(kept: Products, size: int, width: int, weights: Pointer, out: Pointer) -> None:
     """out = sum_j weights_j pi_j"""
-    for r in range(0, width, LANES):
-        sums = zeros(out, 8)
+    for r in range(0, width, GROUP):
+        sums = zeros(out, GROUP)
         for j in range(0, size, LANES):
-            sums += load_strided(kept.entries + (j * width + r * LANES), LANES, 8) * load(
-                weights + j
-            )
+            products = load_strided(kept.entries + (j * width + r * LANES), LANES, GROUP)
+            sums += products * load(weights + j)
         store_totals(out + r, sums)
 
 
@@ -68,21 +68,14 @@ def gram(
 ) -> None:
     """Add sum_j weights_j pi_j pi_j' over the free components to the upper triangle of `out`."""
     at = kept.chosen
-    for k in range(count + 3):
+    for k in range(count + GROUP - 1):
         at[k] = int(free[min(k, count - 1)]) * LANES
     for first in range(0, size, _GRAM_RUN):
-        for i in range(0, count, 4):
-            for k in range(i, count, 4):
-                s0 = s1 = s2 = s3 = zeros(out, 4)
+        for i in range(count):
+            for k in range(i & -GROUP, count, GROUP):
+                sums = zeros(out, GROUP)
                 for j in range(first, min(first + _GRAM_RUN, size), LANES):
                     panel = kept.entries + j * width
-                    columns = load_at(panel, at + k, 4) * load(weights + j)
-                    s0 += columns * load(panel + at[i])
-                    s1 += columns * load(panel + at[i + 1])
-                    s2 += columns * load(panel + at[i + 2])
-                    s3 += columns * load(panel + at[i + 3])
-                corner = out + (i * width + k)
-                add_totals(corner, s0)
-                add_totals(corner + width, s1)
-                add_totals(corner + 2 * width, s2)
-                add_totals(corner + 3 * width, s3)
+                    weighted = load(panel + at[i]) * load(weights + j)
+                    sums += load_at(panel, at + k, GROUP) * weighted
+                add_totals(out + (i * width + k), sums)

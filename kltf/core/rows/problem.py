@@ -76,7 +76,7 @@ class Row(NamedTuple):
         for j in range(0, size, LANES):
             rate = load(kept.rates + j)
             store(kept.spare + j, load(kept.counts + j) / (rate * rate))
-        for i in range((count + 3) & -4):
+        for i in range(count):
             for k in range(0, count, LANES):
                 store(pointer(out) + (i * width + k), zeros(kept.spare, 1))
         if self.is_sparse:

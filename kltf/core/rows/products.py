@@ -4,12 +4,13 @@ The product of nonzero j, pi_j in the paper, is the elementwise product of the o
 rows at that nonzero. Products exist for one row at a time, never for the whole tensor.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from kltf.core.rows.jit import inlined, jitable
 from kltf.core.rows.machine import Pointer, prefetch
 from kltf.core.rows.runs import RUN, store_counts, store_places
-from kltf.core.rows.simd import Vector, lanes, load_at
+from kltf.core.rows.simd import GROUP, LANES, Vector, lanes, load_at
 from kltf.core.rows.workspace import TILE
 
 _STREAM_AHEAD = 4 * TILE  # nonzeros
@@ -35,7 +36,7 @@ class Source(NamedTuple):
 class Products(NamedTuple):
     """One row's buffers. Arrays by nonzero are padded to whole vectors with counts of zero."""
 
-    tile: Pointer  # dense products on their way: 8 nonzeros' first vectors, their second, ...
+    tile: Pointer  # dense products on their way: a group's first vectors, their second, ...
     counts: Pointer  # x_j
     rates: Pointer  # m_j at the point of the last gradient
     spare: Pointer  # one more number per nonzero
@@ -98,15 +99,21 @@ def thin(source: Source, every: int, first: int) -> Source:
     return Source(size, every, source.values + first, source.indices + first, *source[4:-1], ahead)
 
 
-@inlined
-def eight_products(source: Source, places: Pointer, r: int) -> Vector:
-    """One vector, from component r on, of the products of 8 nonzeros in a tile."""
-    products = load_at(source.factors + r, places, 8)
-    if source.others > 1:
-        products *= load_at(source.factors + r, places + TILE, 8)
-        for other in range(2, source.others):
-            products *= load_at(source.factors + r, places + other * TILE, 8)
-    return products
+def _products_of(size: int) -> Callable[[Source, Pointer, int], Vector]:
+    @inlined
+    def some_products(source: Source, places: Pointer, r: int) -> Vector:
+        """One vector, from component r on, of the products of `size` nonzeros in a tile."""
+        products = load_at(source.factors + r, places, size)
+        if source.others > 1:
+            products *= load_at(source.factors + r, places + TILE, size)
+            for other in range(2, source.others):
+                products *= load_at(source.factors + r, places + other * TILE, size)
+        return products
+
+    return some_products
+
+
+group_products, panel_products = _products_of(GROUP), _products_of(LANES)
 
 
 @jitable

@@ -20,6 +20,7 @@ from kltf.core.rows.machine import intrinsic
 Vector = Any  # for annotations
 VECTOR_BYTES = 64
 LANES = 8  # of float64
+GROUP = 4  # vectors that a loop sums into at once: half of AVX2's registers
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 Emit = Callable[[Any, Any, Any, Any], Any]
@@ -55,10 +56,11 @@ def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(lanes))(list(lanes)))
 
 
-def _deal(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    """The even and the odd lanes of two vectors laid end to end."""
-    both = 2 * a.type.count
-    return _shuffle(builder, a, b, range(0, both, 2)), _shuffle(builder, a, b, range(1, both, 2))
+def _swap_runs(builder: Any, a: Any, b: Any, run: int) -> tuple[Any, Any]:
+    """Cut two vectors into runs of lanes, and swap the odd runs of a with the even ones of b."""
+    count = a.type.count
+    even = [k + (count - run) * bool(k & run) for k in range(count)]
+    return _shuffle(builder, a, b, even), _shuffle(builder, a, b, [k + run for k in even])
 
 
 def repeat(builder: Any, scalar: Any, count: int) -> Any:
@@ -187,10 +189,10 @@ def store(_: Any, address: Any, bundle: Any) -> Any:
 def _totals(builder: Any, bundle: Any) -> Any:
     """A short vector: the sum of the lanes of each vector in a bundle."""
     vectors = unpack(builder, bundle)
-    size = len(vectors)
-    while len(vectors) > 1:
-        pairs = zip(vectors[::2], vectors[1::2], strict=True)
-        vectors = [builder.fadd(*_deal(builder, a, b)) for a, b in pairs]
+    size, run = len(vectors), vectors[0].type.count
+    while half := len(vectors) // 2:
+        pairs, run = zip(vectors[:half], vectors[half:], strict=True), run // 2
+        vectors = [builder.fadd(*_swap_runs(builder, a, b, run)) for a, b in pairs]
     sums = vectors[0]
     while (count := sums.type.count) > size:
         even, odd = (_shuffle(builder, sums, sums, range(k, count, 2)) for k in (0, 1))
@@ -249,11 +251,11 @@ def transpose(_: Any, square: Any) -> Any:
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
         vectors = unpack(builder, args[0])
-        for _ in range(square.lanes.bit_length() - 1):
-            dealt = [
-                _deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)
-            ]
-            vectors = [even for even, _ in dealt] + [odd for _, odd in dealt]
+        for run in (square.lanes >> bit for bit in range(1, square.lanes.bit_length())):
+            for k in (k for k in range(square.lanes) if not k & run):
+                vectors[k], vectors[k + run] = _swap_runs(
+                    builder, vectors[k], vectors[k + run], run
+                )
         return pack(builder, vectors)
 
     return square(square), emit

@@ -3,8 +3,9 @@
 from kltf.core.rows.jit import jitable
 from kltf.core.rows.logarithm import log
 from kltf.core.rows.machine import Pointer
-from kltf.core.rows.products import Products, Source, eight_products, fetch_ahead, open_tile
+from kltf.core.rows.products import Products, Source, fetch_ahead, group_products, open_tile
 from kltf.core.rows.simd import (
+    GROUP,
     add_up,
     at_least,
     lanes,
@@ -32,26 +33,29 @@ def scan(
     likelihood = zeros(b, 1)
     for r in range(0, width, step):
         store(phi + r, zeros(b, 1))
+    run = step if width > 4 * step else TILE
     for first in range(0, source.size, TILE):
         size = open_tile(source, first, width, kept.places, counts)
-        for k in range(0, size, 8):
-            if source.ahead:
-                fetch_ahead(source, first + k)
-            dots = zeros(b, 8)
-            for r in range(0, width, step):
-                products = eight_products(source, kept.places + k, r)
-                if sums:
-                    store(tile + (k * width + 8 * r), products)
-                dots += products * load(b + r)
-            store_totals(rates + k, dots)
-        for k in range(0, size, step):
-            rate = at_least(load(rates + k), floor)
-            store(ratios + k, load(counts + k) / rate)
-            if logs:
-                likelihood += load(counts + k) * log(rate)
-        for k in range(0, size if sums else 0, 8):
-            weights = repeat_each(ratios + k, 8)
-            for r in range(0, width, step):
-                lines = load_strided(tile + (k * width + 8 * r), step, 8)
-                store(phi + r, load(phi + r) + add_up(lines * weights))
+        for top in range(0, size, run):
+            end = min(top + run, size)
+            for k in range(top, end, GROUP):
+                if source.ahead and k % 8 == 0:
+                    fetch_ahead(source, first + k)
+                dots, lines = zeros(b, GROUP), tile + (k - top) * width
+                for r in range(0, width, step):
+                    products = group_products(source, kept.places + k, r)
+                    if sums:
+                        store(lines + GROUP * r, products)
+                    dots += products * load(b + r)
+                store_totals(rates + k, dots)
+            for k in range(top, end, step):
+                rate = at_least(load(rates + k), floor)
+                store(ratios + k, load(counts + k) / rate)
+                if logs:
+                    likelihood += load(counts + k) * log(rate)
+            for k in range(top, end if sums else 0, GROUP):
+                weights, lines = repeat_each(ratios + k, GROUP), tile + (k - top) * width
+                for r in range(0, width, step):
+                    products = load_strided(lines + GROUP * r, step, GROUP)
+                    store(phi + r, load(phi + r) + add_up(products * weights))
     return total(likelihood)
