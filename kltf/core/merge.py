@@ -1,14 +1,16 @@
 """Fewer components by pooling the most alike, and more by splitting."""
 
+import math
+
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
 from kltf.core.engine import Watch
 from kltf.core.factors import RUN, Factors
-from kltf.core.rows.jit import kernel
+from kltf.core.rows.jit import inlined, kernel
 from kltf.core.rows.logarithm import log
 from kltf.core.rows.machine import pointer
-from kltf.core.rows.simd import at_least, lanes, load, store, zeros
+from kltf.core.rows.simd import Vector, at_least, lanes, load, store, zeros
 
 _TINY = 1e-30
 
@@ -21,26 +23,18 @@ def merge(factors: Factors, rank: int, watch: Watch) -> Factors:
     w (h_pooled - H2) - w1 h1 - w2 h2: the loss in likelihood, if the two did not overlap.
     """
     size, weights = factors.rank, factors.weights
-    alive = np.ones(size, bool)
-    pooled = np.zeros((size, size))  # the entropy of each pair's pool, less H2, times its weight
-    own = np.zeros(size)
+    alive, own = np.ones(size, bool), np.zeros(size)  # own: w h
+    pooled = np.zeros((size, size))  # w (h_pooled - H2)
+    room, entropies = np.zeros((3, factors.width), factors.array.dtype), np.zeros(factors.width)
 
     def price(a: int, first: int) -> None:
         watch(0.0)
-        shares = np.zeros((2, factors.width), factors.array.dtype)
-        both = np.maximum(weights + weights[a], _TINY)
-        shares[0, :size], shares[1, :size] = weights[a] / both, weights / both
-        entropy = np.zeros(factors.width)
-        _pooled_entropies(factors.array, a, first, shares, np.empty_like(shares[0]), entropy)
-        split = -(shares * np.log(np.maximum(shares, _TINY))).sum(axis=0)
-        pooled[a, first:] = pooled[first:, a] = (both * (entropy - split)[:size])[first:]
-        own[a] = weights[a] * entropy[a]
+        _price(factors.array, weights, a, first, room, entropies, pooled, own)
 
     for a in range(size):
         price(a, a)
     for _ in range(size - rank):
-        costs = np.where(np.triu(alive & alive[:, None], 1), pooled - own - own[:, None], np.inf)
-        a, b = divmod(int(costs.argmin()), size)
+        a, b = _cheapest(alive, pooled, own)
         share = weights[b] / max(weights[a] + weights[b], _TINY)
         factors.array[:, a] += share * (factors.array[:, b] - factors.array[:, a])
         weights[a], alive[b] = weights[a] + weights[b], False
@@ -49,21 +43,52 @@ def merge(factors: Factors, rank: int, watch: Watch) -> Factors:
 
 
 @kernel
-def _pooled_entropies(
-    array: Array, a: int, first: int, shares: Array, room: Array, out: Floats
+def _cheapest(alive: Array, pooled: Floats, own: Floats) -> tuple[int, int]:
+    least, pair = math.inf, (0, 0)
+    for a in range(len(own)):
+        for b in range(a + 1, len(own) if alive[a] else 0):
+            if alive[b] and pooled[a, b] - own[a] - own[b] < least:
+                least, pair = pooled[a, b] - own[a] - own[b], (a, b)
+    return pair
+
+
+@kernel
+def _price(
+    array: Array,
+    weights: Floats,
+    a: int,
+    first: int,
+    room: Array,
+    entropies: Floats,
+    pooled: Floats,
+    own: Floats,
 ) -> None:
+    """Price the pools of component a with those from `first` on."""
     rows, width = array.shape
-    entries, mine, step = pointer(array), pointer(shares), lanes(pointer(array))
+    entries, step = pointer(array), lanes(pointer(array))
+    mine, theirs, sums = pointer(room), pointer(room) + width, pointer(room) + 2 * width
+    for b in range(first, len(own)):
+        both = max(weights[a] + weights[b], _TINY)
+        mine[b], theirs[b], entropies[b] = weights[a] / both, weights[b] / both, 0.0
     for top in range(0, rows, RUN):
         for r in range(first & -step, width, step):
-            sums = zeros(entries, 1)
+            run = zeros(entries, 1)
             for i in range(top, min(top + RUN, rows)):
                 line = entries + i * width
-                pool = line[a] * load(mine + r) + load(mine + (width + r)) * load(line + r)
-                sums += pool * log(at_least(pool, _TINY))
-            store(pointer(room), sums)
-            for k in range(step):
-                out[r + k] -= room[k]
+                run += _x_log_x(line[a] * load(mine + r) + load(theirs + r) * load(line + r))
+            store(sums + r, run)
+        for b in range(first, width):
+            entropies[b] -= sums[b]
+    for r in range(first & -step, width, step):
+        store(sums + r, _x_log_x(load(mine + r)) + _x_log_x(load(theirs + r)))
+    for b in range(first, len(own)):
+        pooled[a, b] = pooled[b, a] = (weights[a] + weights[b]) * (entropies[b] + sums[b])
+    own[a] = weights[a] * entropies[a]
+
+
+@inlined
+def _x_log_x(x: Vector) -> Vector:
+    return x * log(at_least(x, _TINY))
 
 
 def split(factors: Factors, a: int, b: int, mode: int, rng: np.random.Generator) -> None:

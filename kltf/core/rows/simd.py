@@ -253,9 +253,8 @@ def transpose(_: Any, square: Any) -> Any:
         vectors = unpack(builder, args[0])
         for run in (square.lanes >> bit for bit in range(1, square.lanes.bit_length())):
             for k in (k for k in range(square.lanes) if not k & run):
-                vectors[k], vectors[k + run] = _swap_runs(
-                    builder, vectors[k], vectors[k + run], run
-                )
+                pair = vectors[k], vectors[k + run]
+                vectors[k], vectors[k + run] = _swap_runs(builder, *pair, run)
         return pack(builder, vectors)
 
     return square(square), emit

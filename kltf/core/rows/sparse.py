@@ -11,6 +11,7 @@ from kltf.core.rows.products import Products, Source, factor_row, fetch_ahead, o
 from kltf.core.rows.simd import LANES, load, nonzero_bits, store, zeros
 from kltf.core.rows.workspace import TILE
 
+_BATCH = 6  # entries; few products have more in one word of their mask
 _SAMPLE = 16  # nonzeros on which a row's fill is measured
 # The cost of a sparse product in dense entries: so much to begin with, and so much per entry.
 _FIXED_COST, _ENTRY_COST = 24, 6
@@ -59,7 +60,7 @@ def column_room(size: int) -> int:
 
 @jitable
 def _find_entries(source: Source, kept: Products, size: int) -> int:
-    """List a tile's entries. Four are written at a time, there or not: a branch costs more."""
+    """List a tile's entries. A batch is written whole, there or not: a branch costs more."""
     count, found = 0, kept.found
     for word in range(source.words):
         for k in range(size):
@@ -69,10 +70,10 @@ def _find_entries(source: Source, kept: Products, size: int) -> int:
             place, base = count, (k << 32) + 64 * word
             count += count_bits(bits)
             while True:
-                for offset in range(4):
+                for offset in range(_BATCH):
                     found[place + offset] = base + lowest_bit(bits)
                     bits &= bits - 1
-                place += 4
+                place += _BATCH
                 if bits == 0:
                     break
     return count
