@@ -38,7 +38,9 @@ def draw(store: Store, path: Path) -> bool:
                 axes.plot(seconds[-1], gaps[-1], "o", color=colour, markersize=5)
         axes.plot([], [], "o", color=plots.BLACK, markersize=5, label="KKT 1e-4 reached")
         axes.axhline(NEAR, color="0.5", linewidth=0.8, linestyle=":", label="0.01%")
-        axes.set(title=name, xlabel="seconds", ylim=(_FLOOR / 2, 1))
+        first, last = np.log10(axes.dataLim.intervalx)
+        span = 10.0 ** math.floor(max(first, -2)), 10.0 ** math.ceil(last)
+        axes.set(title=name, xlabel="seconds", xlim=span, ylim=(_FLOOR / 2, 1))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
     for axes in grid.flat[len(fits) :]:
