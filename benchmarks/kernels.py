@@ -15,7 +15,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import table
-from benchmarks.workloads import WORKLOADS
 
 _BLAS_SIZE = 1500
 
@@ -32,6 +31,8 @@ def _blas_rate(dtype: Any) -> float:
 
 
 def _lines() -> Iterator[list[str]]:
+    # Importing a kernel fixes its cache folder, so these wait until `main` has named one.
+    from benchmarks.workloads import WORKLOADS
     from kltf.core import start
     from kltf.core.factors import Factors
     from kltf.core.local import LocalEngine

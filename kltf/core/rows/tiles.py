@@ -33,6 +33,7 @@ def scan(
     likelihood = zeros(b, 1)
     for r in range(0, width, step):
         store(phi + r, zeros(b, 1))
+    # Wide products are summed after each vector of nonzeros, while they are still in L1.
     run = step if width > 4 * step else TILE
     for first in range(0, source.size, TILE):
         size = open_tile(source, first, width, kept.places, counts)
