@@ -10,7 +10,7 @@ from kltf.cli.output import Force, Json, Output, Quiet
 
 def command(
     models: Annotated[
-        list[Path], typer.Argument(metavar="MODEL...", help="One model, or several to compare.")
+        list[Path], typer.Argument(metavar="MODEL", help="One model, or several to compare.")
     ],
     out: Annotated[
         Path | None,
