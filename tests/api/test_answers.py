@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import subprocess
@@ -80,7 +81,7 @@ def test_the_search_works_in_a_browser(tmp_path):
     page = kltf.report(kltf.fit(TINY, 2), tmp_path / "r.html")
     flags = [
         "--headless",
-        "--no-sandbox",
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),  # root cannot start it otherwise
         "--disable-gpu",
         "--disable-background-networking",
         f"--user-data-dir={tmp_path / 'profile'}",
