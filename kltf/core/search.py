@@ -26,10 +26,11 @@ class Search(NamedTuple):
     beta: float
     max_backtracks: int
     relaxed: bool = False
+    cleaning: bool = False
 
 
 def search_settings(options: Options) -> Search:
-    return Search(MARGIN * options.tol, *(getattr(options, name) for name in Search._fields[1:-1]))
+    return Search(MARGIN * options.tol, *(getattr(options, name) for name in Search._fields[1:-2]))
 
 
 @kernel
@@ -41,6 +42,15 @@ def violation(b: Array, phi: Array) -> float:
             return math.inf
         worst = max(worst, abs(min(b[r], 1 - phi[r])))
     return worst
+
+
+@kernel
+def _has_residue(b: Array, phi: Array) -> bool:
+    """Whether a gradient step would take a positive entry to zero."""
+    found = False
+    for r in range(len(b)):
+        found |= 0 < b[r] < 1 - phi[r]
+    return found
 
 
 @kernel
@@ -140,8 +150,12 @@ def take_step(row: Problem, b: Array, phi: Array, step: Array, change: float, st
 
 
 @jitable
-def is_solved(row: Problem, b: Array, phi: Array, tol: float, inner: int, stats: Array) -> bool:
-    """Move to b and test it. Before the first step, record the violation."""
+def is_solved(row: Problem, b: Array, phi: Array, search: Search, inner: int, stats: Array) -> bool:
+    """Move to b and test it. Before the first step, record the violation.
+
+    A multiplicative start can meet the tolerance with tiny entries where zeros belong. With
+    `cleaning`, such a row takes a step all the same.
+    """
     row.move_to(b, phi)
     kkt = violation(b, phi)
     if inner == 0:
@@ -149,4 +163,6 @@ def is_solved(row: Problem, b: Array, phi: Array, tol: float, inner: int, stats:
     if row.nonzeros() == 0:
         stats[VALUE], stats[STEPS] = clear(b), kkt > 0
         return True
-    return not tol < kkt < math.inf
+    if search.cleaning and inner == 0 and kkt <= search.tol:
+        return not _has_residue(b, phi)
+    return not search.tol < kkt < math.inf

@@ -96,7 +96,8 @@ class Descent:
 
     def _sweep(self, value: float) -> tuple[float, list[Floats], list[Update]]:
         self._measured, number = None, self.history[-1].sweep + 1
-        visit = Visit(relaxed=self._extrapolation is not None and number > 1)
+        default = self._extrapolation is not None
+        visit = Visit(relaxed=default and number > 1, cleaning=default and number == 1)
         violations, updates = [np.zeros(0)] * len(self.factors), []
         for part, mode in enumerate(self.free):
             self.monitor.enter("sweep", part, len(self.free))

@@ -12,6 +12,7 @@ from kltf.core.local import LocalEngine
 from kltf.core.relax import FIRST_STRIDE, adapt_length
 from kltf.core.rows.batch import VALUE
 from tests import oracle
+from tests.helpers import TINY
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +72,13 @@ def test_a_creeping_row_lengthens_its_steps_and_a_swinging_one_shortens_them(rat
         direction = np.array([0.0, 0.01 * ratio**sweep])
         adapt_length(np.ones(2), 1 + direction, direction, stride)
     assert stride[0] == pytest.approx(length)
+
+
+@pytest.mark.parametrize("method", ["pdnr", "pqnr"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_that_meets_the_tolerance_still_ends_in_exact_zeros(method, seed):
+    default = kltf.fit(TINY, 2, method=method, seed=seed)
+    plain = kltf.fit(TINY, 2, plain=True)
+    assert default.status == "converged"
+    for ours, theirs in zip(default.model.factors, plain.model.factors, strict=True):
+        assert (theirs == 0).any() and np.array_equal(ours == 0, theirs == 0)

@@ -34,9 +34,11 @@ class Visit(NamedTuple):
     rows: Array | None = None  # all by default
     relaxed: bool = False
     tightening: float = 1.0  # of the tolerance
+    cleaning: bool = False
 
     def adjust(self, search: Search) -> Search:
-        return search._replace(tol=search.tol * self.tightening, relaxed=self.relaxed)
+        tol = search.tol * self.tightening
+        return search._replace(tol=tol, relaxed=self.relaxed, cleaning=self.cleaning)
 
 
 class BlockSolver(ABC):

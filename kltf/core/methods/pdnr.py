@@ -94,7 +94,7 @@ class DampedNewton(NamedTuple):
         stride = aux[1:]
         row.gather()
         for inner in range(search.max_inner):
-            if is_solved(row, b, phi, search.tol, inner, stats):
+            if is_solved(row, b, phi, search, inner, stats):
                 break
             damping, predicted = newton_direction(
                 row, b, phi, search.epsilon, damping, direction, room

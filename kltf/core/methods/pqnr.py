@@ -47,7 +47,7 @@ class QuasiNewton(NamedTuple):
         search, memory, stored = self.search, scratch[_VECTORS:], 0
         row.gather()
         for inner in range(search.max_inner):
-            if is_solved(row, b, phi, search.tol, inner, stats):
+            if is_solved(row, b, phi, search, inner, stats):
                 break
             if inner > 0:
                 stored = lbfgs.remember(memory, stored, step, phi_before, phi)
