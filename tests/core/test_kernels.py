@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba.core.compiler import Compiler
 
 from kltf.core import lbfgs, local
 from kltf.core.cholesky import solve_damped
@@ -14,6 +15,7 @@ from kltf.core.merge import merge, split
 from kltf.core.methods.pdn import Direction
 from kltf.core.methods.whole_block import Gain
 from kltf.core.model import Model
+from kltf.core.rows import fragments
 from kltf.core.rows.batch import VALUE
 from tests import oracle
 
@@ -132,3 +134,10 @@ def test_merging_pools_the_cheapest_pair(seed):
     merged = merge(Factors.of(weights, model.factors), 19, lambda _: None)
     assert merged.weights[a] == weights[a] + weights[b]
     assert np.allclose(merged[0] @ merged.weights, model.factors[0] @ weights)
+
+
+def test_fragments_are_used_only_with_a_numba_that_has_their_hooks(monkeypatch):
+    assert fragments.pipeline() is not Compiler
+    monkeypatch.delattr("numba.core.cpu.CPUContext.get_executable")
+    monkeypatch.delattr("numba.core.base.BaseContext.get_executable")
+    assert fragments.pipeline() is Compiler

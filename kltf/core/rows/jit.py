@@ -13,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import overload_method, register_jitable
 
-from kltf.core.rows import cache
+from kltf.core.rows import cache, fragments
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -26,6 +26,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+_FRAGMENT: dict[str, Any] = {**_OPTIONS, "pipeline_class": fragments.pipeline()}
 
 
 class _Compiler:
@@ -84,12 +85,12 @@ def kernel(function: Function) -> Function:
 
 def jitable(function: Function) -> Function:
     """Let compiled code call a function. Called from Python, it stays plain Python."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_FRAGMENT)(function))
 
 
 def inlined(function: Function) -> Function:
     """As `jitable`, and never a call: one that returns vectors would pass them through memory."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_FRAGMENT)(function))
 
 
 def jitable_methods(cls: Class) -> Class:
@@ -114,7 +115,7 @@ def _declare_method(name: str, example: Callable[..., Any]) -> None:
     def select(self: Any, *args: Any) -> Any:
         return by_class.get(self.instance_class)
 
-    settings: dict[str, Any] = {"jit_options": _OPTIONS, "strict": False}
+    settings: dict[str, Any] = {"jit_options": _FRAGMENT, "strict": False}
     overload_method(types.BaseNamedTuple, name, **settings)(select)
 
 
