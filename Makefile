@@ -25,10 +25,11 @@ demo: $(READY) ## fit the sample flights at rank 20
 test: $(READY_DEV) ## run the tests
 	$(PYTHON) -m pytest -q
 
-lint: $(READY_DEV) ## run ruff and mypy
+lint: $(READY_DEV) ## run ruff, mypy and the check of the layers
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
+	$(PYTHON) -c 'from importlinter.cli import lint_imports_command as run; run()' --no-logo
 
 wheel-check: $(READY) ## install the last commit as a wheel and from git, and fit with each
 	PYTHON=$(PYTHON) .ci/check-install

@@ -16,8 +16,8 @@ import sys
 import time
 from pathlib import Path
 
-from kltf.core.methods import METHODS
-from kltf.core.threads import usable_cores
+from kltf.core.cores import usable_cores
+from kltf.core.method_table import METHODS
 
 RUN_NAME = re.compile(r"r(?P<rank>\d+)-(?P<method>\w+)-s(?P<seed>\d+)")
 _OWN_FLAGS = {"--rank": "RANKS", "--method": "METHODS", "--seed": "SEEDS", "--out": "OUT",

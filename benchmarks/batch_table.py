@@ -12,9 +12,9 @@ import pyarrow as pa
 
 from benchmarks.batch import RUN_NAME
 from benchmarks.tables import table
+from kltf.core.compare.congruence import score
 from kltf.core.errors import KltfError
-from kltf.core.score import score
-from kltf.io.models import load
+from kltf.io.models.folder import load
 from kltf.io.write import write_table
 
 _SHOWN = {"run": "", "status": "", "objective": ",.1f", "kkt": ".1e", "sweeps": "",

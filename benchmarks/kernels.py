@@ -33,13 +33,13 @@ def _blas_rate(dtype: Any) -> float:
 def _lines() -> Iterator[list[str]]:
     # Importing a kernel fixes its cache folder, so these wait until `main` has named one.
     from benchmarks.workloads import WORKLOADS
-    from kltf.core import start
-    from kltf.core.factors import Factors
-    from kltf.core.local import LocalEngine
-    from kltf.core.measure import Measure
+    from kltf.core.engine.factors import Factors
+    from kltf.core.engine.local import LocalEngine
+    from kltf.core.engine.measure import Measure
+    from kltf.core.fit.solve import solve
     from kltf.core.methods.pdn import Direction
     from kltf.core.options import Options
-    from kltf.core.solve import solve
+    from kltf.core.start import uniform
 
     blas = {dtype: _blas_rate(dtype) for dtype in (np.float32, np.float64)}
     yield [
@@ -52,7 +52,7 @@ def _lines() -> Iterator[list[str]]:
     for rank in (20, 60, 100):
         tensor, truth = WORKLOADS[f"standard-{rank}"].build(0)
         engine = LocalEngine(tensor, 1)
-        drawn = start.uniform(engine, rank, 0)
+        drawn = uniform.uniform(engine, rank, 0)
         fitted = solve(tensor, Options(max_sweeps=5), init=truth).model
         newton, gradient = Direction(0.0, 1e-5), Measure(True, False)
         passes: list[tuple[str, Any, Factors, int]] = [

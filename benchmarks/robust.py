@@ -19,11 +19,11 @@ from benchmarks.check import Checker
 from benchmarks.store import Record, Store
 from benchmarks.tables import spread, table
 from benchmarks.workloads import RECIPES, WORKLOADS
-from kltf.core.methods import METHODS
+from kltf.core.cores import usable_cores
+from kltf.core.fit.solve import solve
+from kltf.core.method_table import METHODS
 from kltf.core.options import Options
-from kltf.core.solve import solve
 from kltf.core.tensor import Tensor
-from kltf.core.threads import usable_cores
 
 SEED_COUNTS = {"flights": 50, "sparser": 10, "sparsest": 10, "matrix": 10, "collinear5": 10,
                "collinear1": 10}  # fmt: skip

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from kltf.core.arrays import Floats
-from kltf.core.generate import generate
+from kltf.core.data.generate import generate
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 

@@ -40,8 +40,8 @@ if TYPE_CHECKING:
     from kltf.core.score import Score
     from kltf.core.select import RankScore, Selection
     from kltf.core.tensor import Tensor
-    from kltf.io.model_interop import to_pyttb, to_tables, to_tensorly
-    from kltf.io.models import load, load_result, save
+    from kltf.io.models.folder import load, load_result, save
+    from kltf.io.models.other_libraries import to_pyttb, to_tables, to_tensorly
     from kltf.io.read import read
 
 _NAMES = {
@@ -62,8 +62,8 @@ _NAMES = {
     "core.score": "Score",
     "core.select": "RankScore Selection",
     "core.tensor": "Tensor",
-    "io.model_interop": "to_pyttb to_tables to_tensorly",
-    "io.models": "load load_result save",
+    "io.models.other_libraries": "to_pyttb to_tables to_tensorly",
+    "io.models.folder": "load load_result save",
     "io.read": "read",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}

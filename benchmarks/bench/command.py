@@ -14,7 +14,7 @@ from benchmarks import workloads
 from benchmarks.bench.plan import FLIGHTS, Plan, case
 from benchmarks.process import KLTF, watch
 from benchmarks.store import Record
-from kltf.io.models import load
+from kltf.io.models.folder import load
 from kltf.io.write import write_tensor
 
 _REPEATS = 5

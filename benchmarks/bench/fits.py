@@ -10,11 +10,11 @@ from typing import Any
 
 from benchmarks.bench.plan import EVERY, FLIGHTS, SCALING, STANDARD, Case, Plan, case
 from benchmarks.store import Record
+from kltf.core.compare.congruence import score
+from kltf.core.compiler.jit import compile_seconds
+from kltf.core.fit.solve import solve
 from kltf.core.options import Options
 from kltf.core.result import Progress, ProgressCallback, Result
-from kltf.core.rows.jit import compile_seconds
-from kltf.core.score import score
-from kltf.core.solve import solve
 
 MU_SWEEPS = 5
 

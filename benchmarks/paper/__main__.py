@@ -12,7 +12,7 @@ from benchmarks.paper.lab import Lab
 from benchmarks.paper.published import OBJECTIVE
 from benchmarks.store import machine
 from benchmarks.tables import words
-from kltf.core.threads import usable_cores
+from kltf.core.cores import usable_cores
 
 
 def main() -> None:

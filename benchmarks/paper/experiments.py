@@ -13,10 +13,10 @@ from benchmarks.paper import published
 from benchmarks.paper.lab import Lab, block_trace, seconds_to
 from benchmarks.tables import figure, power, table
 from benchmarks.workloads import RECIPES
-from kltf.core.methods import METHODS
+from kltf.core.compare.congruence import score
+from kltf.core.compare.sparsity import THRESHOLDS, count_small
+from kltf.core.method_table import METHODS
 from kltf.core.result import Result
-from kltf.core.score import score
-from kltf.core.sparsity import THRESHOLDS, count_small
 
 _COLOURS = {
     "pdnr": plots.BLUE,

@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.workloads import FLIGHTS, RECIPES
 from kltf.core.model import Model
 from kltf.core.result import Result
-from kltf.io.models import load, load_result, save
+from kltf.io.models.folder import load, load_result, save
 from kltf.io.write import write_tensor
 
 _PROJECT = Path(__file__).parents[2]

@@ -7,11 +7,11 @@ from pathlib import Path
 from benchmarks.scale.one_machine import RANK, SWEEPS, generate, sweep_seconds
 from benchmarks.tables import figure, table
 from kltf.cluster.engine import open_engine
+from kltf.core.fit.solve import solve
 from kltf.core.options import Options
 from kltf.core.result import Progress
-from kltf.core.solve import solve
 from kltf.io.read import read
-from kltf.io.reading import Reading
+from kltf.io.read_options import Reading
 
 _SAMPLES, _WORKERS = 20_000_000, 2
 # What is projected: a billion nonzeros in three modes, on machines of so many cores.

@@ -14,7 +14,7 @@ import pyarrow as pa
 from benchmarks.process import KLTF, Usage, watch
 from benchmarks.tables import figure, table
 from kltf.core.result import Result
-from kltf.io.models import load_result
+from kltf.io.models.folder import load_result
 from kltf.io.record import DataFacts, Fit
 from kltf.io.write import write_table
 

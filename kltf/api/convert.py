@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import Unpack
 
 from kltf.core.result import ProgressCallback, tell_notes
-from kltf.io import folders, models
-from kltf.io.atomic import PathLike, check_target
 from kltf.io.formats import npz
 from kltf.io.formats.header import Header
 from kltf.io.formats.parquet import MAGIC
-from kltf.io.lines import head
+from kltf.io.models import folder as model_folder
 from kltf.io.read import read
-from kltf.io.reading import Reading, ReadOptions
-from kltf.io.source import opened
+from kltf.io.read_options import Reading, ReadOptions
+from kltf.io.system import folders
+from kltf.io.system.atomic import PathLike, check_target
+from kltf.io.text.decompress import opened
+from kltf.io.text.lines import head
 from kltf.io.write import DATA_FORMATS, format_of, write_tensor
 
 
@@ -36,11 +37,11 @@ def convert(
     """
     if _is_model(source):
         Reading.of(**options).refuse("a model")
-        if format_of(target, models.MODEL_FORMATS | {"": "folder"}, to) != "folder":
-            return models.export(models.load(source), target, force, to)
+        if format_of(target, model_folder.MODEL_FORMATS | {"": "folder"}, to) != "folder":
+            return model_folder.export(model_folder.load(source), target, force, to)
         recorded = (folders.current(Path(source)) / "fit.json").is_file()
-        whole = models.load_result(source) if recorded else models.load(source)
-        return [models.save(whole, target, format=format, force=force)]
+        whole = model_folder.load_result(source) if recorded else model_folder.load(source)
+        return [model_folder.save(whole, target, format=format, force=force)]
     format_of(target, DATA_FORMATS, to)
     check_target(target, force)
     tensor = read(source, progress=progress, **options)

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from kltf.api.inputs import require_room
-from kltf.core.align import cover
+from kltf.core.compare.align import cover
 from kltf.core.result import Evaluation, ProgressCallback
 from kltf.io.interop import as_tensor
 from kltf.io.messages import WARNING, counted
-from kltf.io.model_interop import as_model
-from kltf.io.reading import ReadOptions
+from kltf.io.models.other_libraries import as_model
+from kltf.io.read_options import ReadOptions
 
 
 def evaluate(
@@ -33,7 +33,7 @@ def evaluate(
     model, tensor, unseen = cover(model, tensor)
     require_room(tensor, model.rank)
 
-    from kltf.core.evaluate import evaluate as evaluate_rows
+    from kltf.core.fit.evaluate import evaluate as evaluate_rows
 
     found = evaluate_rows(model, tensor)
     notes = [

@@ -11,18 +11,18 @@ from typing import Any, Unpack, cast
 from kltf.api.inputs import check_scheduler, open_input
 from kltf.api.resume import check_same_data, resumed_options
 from kltf.api.stopping import Interrupted, deferred_signals
+from kltf.core.data.fingerprint import model_fingerprint
 from kltf.core.errors import OptionError
-from kltf.core.fingerprint import model_fingerprint
 from kltf.core.options import Options
 from kltf.core.result import Progress, ProgressCallback, Result, tell_notes
-from kltf.io.atomic import PathLike
-from kltf.io.checkpoint import destination
-from kltf.io.limits import check_rank
 from kltf.io.messages import WARNING
-from kltf.io.model_interop import as_model
-from kltf.io.models import check_format
-from kltf.io.reading import Reading, ReadOptions, names
+from kltf.io.models.checkpoint import destination
+from kltf.io.models.folder import check_format
+from kltf.io.models.other_libraries import as_model
+from kltf.io.read_options import Reading, ReadOptions, names
 from kltf.io.record import Fit, Loaded
+from kltf.io.system.atomic import PathLike
+from kltf.io.system.memory import check_rank
 
 
 class FitOptions(ReadOptions, total=False):
@@ -139,7 +139,7 @@ def fit(
                     tell(Progress(phase="note", message=WARNING + trouble))
             tell(report)
 
-        from kltf.core.solve import solve
+        from kltf.core.fit.solve import solve
 
         going_on = replace(earlier, model=first) if earlier and first else None
         with deferred_signals() as received:

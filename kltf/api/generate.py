@@ -9,17 +9,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kltf.core import generate as core
+from kltf.core.data import generate as core
 from kltf.core.errors import OptionError
 from kltf.core.model import Model
 from kltf.core.result import Progress, ProgressCallback
 from kltf.core.tensor import Tensor
-from kltf.io import folders
-from kltf.io.atomic import PathLike, check_target, resolve
-from kltf.io.limits import check_declared, check_rank, require_memory
-from kltf.io.models import MODEL_FOLDER, write_folder
-from kltf.io.reading import parse_shape
-from kltf.io.source import stem
+from kltf.io.models.folder import MODEL_FOLDER, write_folder
+from kltf.io.read_options import parse_shape
+from kltf.io.system import folders
+from kltf.io.system.atomic import PathLike, check_target, resolve
+from kltf.io.system.memory import check_declared, check_rank, require_memory
+from kltf.io.text.decompress import stem
 from kltf.io.write import TABLE_FORMATS, as_tables, creating, format_of, write_tables
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from kltf.core.labels import as_text
 from kltf.core.memory import fit_bytes
 from kltf.core.result import ProgressCallback
 from kltf.io.interop import as_tensor
-from kltf.io.limits import available_memory, check_rank
-from kltf.io.reading import ReadOptions
+from kltf.io.read_options import ReadOptions
+from kltf.io.system.memory import available_memory, check_rank
 
 _COMMONEST = 5
 _TYPES = {"i": "integer", "u": "integer", "f": "number", "b": "boolean", "M": "date", "O": "text"}

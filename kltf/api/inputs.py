@@ -9,20 +9,20 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
-from kltf.core.adopt import adopt, move_rows
-from kltf.core.engine import Engine
+from kltf.core.data.fingerprint import fingerprint
+from kltf.core.engine.interface import Engine
 from kltf.core.errors import ClusterError, OptionError
-from kltf.core.fingerprint import fingerprint
 from kltf.core.memory import fit_bytes
-from kltf.core.methods import METHODS
+from kltf.core.method_table import METHODS
 from kltf.core.model import Model
 from kltf.core.options import Options, mode_numbers
 from kltf.core.result import ProgressCallback
+from kltf.core.start.from_model import adopt, move_rows
 from kltf.core.tensor import Tensor
 from kltf.io.interop import as_tensor
-from kltf.io.limits import require_memory
-from kltf.io.reading import Reading, ReadOptions
+from kltf.io.read_options import Reading, ReadOptions
 from kltf.io.record import DataFacts
+from kltf.io.system.memory import require_memory
 
 
 @dataclass(frozen=True)

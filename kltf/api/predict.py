@@ -9,15 +9,15 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from kltf.core import predict as core
+from kltf.core.answers import predict as core
 from kltf.core.errors import OptionError
 from kltf.core.result import ProgressCallback, tell_notes
 from kltf.io import arrow
-from kltf.io.atomic import PathLike, check_target
 from kltf.io.interop import as_tensor
 from kltf.io.messages import WARNING, counted
-from kltf.io.model_interop import as_model
-from kltf.io.reading import ReadOptions
+from kltf.io.models.other_libraries import as_model
+from kltf.io.read_options import ReadOptions
+from kltf.io.system.atomic import PathLike, check_target
 from kltf.io.write import TABLE_FORMATS, as_tables, format_of, write_table
 
 FIGURES = ("count", "expected", "p_value", "surprise", "unseen")

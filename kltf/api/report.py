@@ -8,14 +8,14 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from kltf.api.ranges import whole_numbers
 from kltf.core.errors import ModelError, OptionError
-from kltf.core.ranges import whole_numbers
-from kltf.io.atomic import PathLike, atomic_file, check_target
-from kltf.io.figure import figure_format, render
 from kltf.io.record import Fit
 from kltf.io.report.cards import by_weight, find_axes, make_cards
 from kltf.io.report.compare import all_warnings
+from kltf.io.report.figure import figure_format, render
 from kltf.io.report.runs import Run, load_runs
+from kltf.io.system.atomic import PathLike, atomic_file, check_target
 
 _FIGURE_COMPONENTS = 6
 _MOST_FIGURE_COMPONENTS = 100

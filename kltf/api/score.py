@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from kltf.core import score as core
-from kltf.io.model_interop import as_model
+from kltf.core.compare import congruence as core
+from kltf.core.score import Score
+from kltf.io.models.other_libraries import as_model
 
 
-def score(
-    model: Any, truth: Any, *, greedy: bool = False, weight_penalty: bool = False
-) -> core.Score:
+def score(model: Any, truth: Any, *, greedy: bool = False, weight_penalty: bool = False) -> Score:
     """How alike two models are, from 0 to 1. Each is a path, a `Model` or a `Result`.
 
     >>> import kltf

@@ -9,16 +9,17 @@ from typing import Any, Unpack
 
 from kltf.api.fit import FitOptions, split_options
 from kltf.api.inputs import require_room
-from kltf.core import select as core
+from kltf.api.ranges import whole_numbers
+from kltf.core.answers import choose_rank as core
 from kltf.core.errors import OptionError
 from kltf.core.options import Options
-from kltf.core.ranges import whole_numbers
 from kltf.core.result import ProgressCallback, tell_notes
-from kltf.io.atomic import PathLike, atomic_file, check_target
-from kltf.io.figure import figure_format, render
+from kltf.core.select import Selection
 from kltf.io.interop import as_tensor
-from kltf.io.limits import check_rank
+from kltf.io.report.figure import figure_format, render
 from kltf.io.report.ranks import draw_ranks
+from kltf.io.system.atomic import PathLike, atomic_file, check_target
+from kltf.io.system.memory import check_rank
 
 
 def select(
@@ -31,7 +32,7 @@ def select(
     force: bool = False,
     progress: ProgressCallback | None = None,
     **options: Unpack[FitOptions],
-) -> core.Selection:
+) -> Selection:
     """Compare ranks by the likelihood of held-out events. `out` names a plot to write.
 
     >>> import kltf

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kltf.core.result import Result
-from kltf.io.signals import handling
+from kltf.io.system.signals import handling
 
 
 class Interrupted(KeyboardInterrupt):

@@ -16,7 +16,7 @@ import typer
 
 from kltf.core.errors import KltfError, OptionError
 from kltf.io.messages import safe
-from kltf.io.signals import handling
+from kltf.io.system.signals import handling
 from kltf.version import VERSION
 
 COMMANDS = (

@@ -90,8 +90,8 @@ _OWN = ("data", "reading", "json", "quiet")
 def _default_folder(
     data: str, rank: int | None, method: str | None, init: str | None
 ) -> str | None:
-    from kltf.io.models import load
-    from kltf.io.source import stem
+    from kltf.io.models.folder import load
+    from kltf.io.text.decompress import stem
 
     if rank is None and init is not None:
         rank = load(init).rank

@@ -37,7 +37,7 @@ def command(
       kltf generate --shape 200x300x400 --rank 20 --out synthetic.parquet
     """
     from kltf.api.generate import generate_to, truth_folder
-    from kltf.io.reading import parse_shape
+    from kltf.io.read_options import parse_shape
 
     output, truth = Output(json, quiet), truth or str(truth_folder(out))
     with output.progress() as progress:

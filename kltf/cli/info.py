@@ -24,8 +24,8 @@ def command(
       kltf info log.csv --modes host,port,time:weekday
     """
     from kltf.api.info import info
-    from kltf.io.limits import format_bytes
     from kltf.io.messages import counted, printable
+    from kltf.io.system.memory import format_bytes
 
     output = Output(json, quiet)
     with output.progress() as progress:

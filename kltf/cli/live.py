@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from kltf.cli.output import Output
-from kltf.core.methods import METHODS
+from kltf.core.method_table import METHODS
 from kltf.core.result import Progress, ProgressCallback, Sweep
 from kltf.io.messages import safe
 from kltf.io.record import Loaded
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from rich.console import Console, RenderableType
 
 _PHASES = {
     "read": "reading",
@@ -34,8 +33,8 @@ _MODES_SHOWN = 8
 class _State:
     """What the reports so far add up to."""
 
-    def __init__(self, title: str, tol: float) -> None:
-        self.title, self.tol, self.began = title, tol, time.monotonic()
+    def __init__(self, tol: float) -> None:
+        self.title, self.tol, self.began = "", tol, time.monotonic()
         self.report = Progress(phase="read")
         self.sweep: Sweep | None = None
         self.modes: tuple[str, ...] = ()
@@ -106,14 +105,12 @@ class _State:
 
 
 @contextmanager
-def display(output: Output, title: str, tol: float) -> Iterator[ProgressCallback]:
-    state, live = _State(title, tol), None
-    if output.stderr.is_terminal and not output.stderr.is_dumb_terminal:
+def display(stderr: Console, note: Callable[[str], None], tol: float) -> Iterator[ProgressCallback]:
+    state, live = _State(tol), None
+    if stderr.is_terminal and not stderr.is_dumb_terminal:
         from rich.live import Live
 
-        live = Live(
-            console=output.stderr, transient=True, auto_refresh=False, redirect_stdout=False
-        )
+        live = Live(console=stderr, transient=True, auto_refresh=False, redirect_stdout=False)
     due, announced = (
         state.began + (0 if live else _PLAIN_EVERY),
         {"read", "prepare", "check", "write"},
@@ -122,7 +119,7 @@ def display(output: Output, title: str, tol: float) -> Iterator[ProgressCallback
     def show(report: Progress) -> None:
         nonlocal due
         if report.phase == "note":
-            output.note(report.message)
+            note(report.message)
             return
         state.take(report)
         now, first = time.monotonic(), report.phase not in announced
@@ -132,7 +129,7 @@ def display(output: Output, title: str, tol: float) -> Iterator[ProgressCallback
             live.update(state.panel(), refresh=True)
             due = now + _LIVE_EVERY
         elif not live and (first or (now >= due and report.phase != "compile")):
-            output.stderr.print(state.line(), soft_wrap=True)
+            stderr.print(state.line(), soft_wrap=True)
             due = now + max(_PLAIN_EVERY, (now - state.began) / 20)
 
     try:

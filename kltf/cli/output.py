@@ -89,14 +89,14 @@ class Output:
         self.result(record, *(() if self.quiet else shown))
 
     @contextmanager
-    def progress(self, title: str = "", tol: float = 1e-4) -> Iterator[ProgressCallback]:
+    def progress(self, tol: float = 1e-4) -> Iterator[ProgressCallback]:
         """A callback that shows `Progress` reports: live on a terminal, else as plain lines."""
         if self.quiet:
             yield lambda report: self.note(report.message) if report.phase == "note" else None
             return
         from kltf.cli.live import display
 
-        with display(self, title, tol) as shown:
+        with display(self.stderr, self.note, tol) as shown:
             yield shown
 
 

@@ -40,8 +40,8 @@ def command(
       kltf select flights.parquet --ranks 5,10,20,40
     """
     from kltf.api.select import select
-    from kltf.io.atomic import unused_name
-    from kltf.io.source import stem
+    from kltf.io.system.atomic import unused_name
+    from kltf.io.text.decompress import stem
 
     output, default = Output(json, quiet), f"{stem(data)}-ranks.png"
     out = out or (default if force else unused_name(default))

@@ -12,7 +12,7 @@ from rich.table import Table
 
 from kltf.cli.output import Output, table
 from kltf.core.labels import as_text
-from kltf.core.methods import METHODS
+from kltf.core.method_table import METHODS
 from kltf.core.model import Model
 from kltf.core.result import Result
 from kltf.io.messages import counted, safe

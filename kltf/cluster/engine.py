@@ -15,14 +15,14 @@ from kltf.cluster.link import Link, connect
 from kltf.cluster.load import Loaded, Loader, Shard, parquet_files
 from kltf.cluster.tasks import Order
 from kltf.core.arrays import Array, Floats
-from kltf.core.engine import Watch
-from kltf.core.factors import Factors
-from kltf.core.fingerprint import combine
+from kltf.core.compiler.jit import count_as_compiling
+from kltf.core.data.fingerprint import combine
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Watch
 from kltf.core.result import Progress, ProgressCallback
 from kltf.core.rows.batch import STATISTICS, Job
-from kltf.core.rows.jit import count_as_compiling
 from kltf.io.messages import printable
-from kltf.io.reading import Reading
+from kltf.io.read_options import Reading
 from kltf.version import VERSION
 
 

@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 from distributed import Client, LocalCluster
 
+from kltf.core.cores import usable_cores
 from kltf.core.errors import ClusterError, KltfError
-from kltf.core.threads import usable_cores
 from kltf.io.messages import printable, reason
 from kltf.version import VERSION
 

@@ -14,17 +14,17 @@ import numpy as np
 from kltf.cluster import tasks
 from kltf.cluster.link import Link
 from kltf.core.arrays import Array
+from kltf.core.engine.schedule import ROW_COST
 from kltf.core.errors import DataError, OptionError
 from kltf.core.limits import check_total
-from kltf.core.schedule import ROW_COST
 from kltf.io.formats import parquet
 from kltf.io.messages import printable
 from kltf.io.read import TABLE_OPTIONS
-from kltf.io.reading import Reading
-from kltf.io.source import opened
+from kltf.io.read_options import Reading
 from kltf.io.tabular.assemble import Labelled, Tally, account, label_modes
 from kltf.io.tabular.choose import choose
 from kltf.io.tabular.codes import unite
+from kltf.io.text.decompress import opened
 
 
 @dataclass(frozen=True)

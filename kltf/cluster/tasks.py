@@ -13,11 +13,11 @@ from distributed import get_worker
 from kltf.cluster.link import check_version
 from kltf.core.arrays import Array, Floats
 from kltf.core.cells import sum_cells
+from kltf.core.data.fingerprint import cell_sum
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.layout import Layout
+from kltf.core.engine.local import RowRunner, saturated_objective
 from kltf.core.errors import DataError
-from kltf.core.factors import Factors
-from kltf.core.fingerprint import cell_sum
-from kltf.core.layout import Layout
-from kltf.core.local import RowRunner, saturated_objective
 from kltf.core.rows.batch import Job
 from kltf.io import arrow
 from kltf.io.formats import parquet

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from kltf.core.arrays import Array, Floats, Indices
-from kltf.core.threads import usable_cores
+from kltf.core.cores import usable_cores
 
 T = TypeVar("T")
 

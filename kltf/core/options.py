@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from kltf.core.errors import OptionError
-from kltf.core.methods import METHODS
+from kltf.core.method_table import METHODS
 from kltf.core.model import Model
 
 _TUNING = ("epsilon", "mu0", "max_inner", "lbfgs_memory", "sigma", "beta", "max_backtracks")

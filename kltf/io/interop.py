@@ -20,7 +20,7 @@ from kltf.core.result import ProgressCallback
 from kltf.core.tensor import Tensor, real_numbers
 from kltf.io.formats.arrow_table import as_table
 from kltf.io.read import TABLE_OPTIONS, read
-from kltf.io.reading import Reading, ReadOptions
+from kltf.io.read_options import Reading, ReadOptions
 from kltf.io.tabular.assemble import assemble
 
 _Cells = tuple[Any, Any, Sequence[int] | None]  # coordinates, values, shape

@@ -14,11 +14,11 @@ from kltf.core.tensor import Tensor
 from kltf.io.formats import delimited, matrix_market, npz, parquet, toolbox
 from kltf.io.formats.dialect import sniff
 from kltf.io.formats.header import Header
-from kltf.io.lines import head
 from kltf.io.messages import printable, reason
-from kltf.io.reading import Reading, ReadOptions
-from kltf.io.source import Source, opened
+from kltf.io.read_options import Reading, ReadOptions
 from kltf.io.tabular.assemble import assemble
+from kltf.io.text.decompress import Source, opened
+from kltf.io.text.lines import head
 
 TABLE_OPTIONS = ("modes", "value", "events", "shape", "drop_missing", "decimal", "date_order")
 

@@ -19,14 +19,15 @@ import pyarrow.parquet as pq
 from kltf.core.errors import OptionError, OutputError
 from kltf.core.limits import MAX_EXACT
 from kltf.core.tensor import Tensor
-from kltf.io import arrow, tsv
-from kltf.io.atomic import PathLike, atomic_file, check_target
+from kltf.io import arrow
 from kltf.io.formats.npz import write_npz
 from kltf.io.formats.parquet import shape_metadata
+from kltf.io.formats.positions import label_tables, positions
 from kltf.io.labels import to_arrow
-from kltf.io.positions import label_tables, positions
-from kltf.io.source import COMPRESSIONS
+from kltf.io.system.atomic import PathLike, atomic_file, check_target
 from kltf.io.tabular.choose import COUNT_NAMES
+from kltf.io.text import tsv
+from kltf.io.text.decompress import COMPRESSIONS
 
 TABLE_FORMATS = {".parquet": "parquet", ".pq": "parquet", ".tsv": "tsv", ".csv": "csv"}
 DATA_FORMATS = TABLE_FORMATS | {

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import poisson
 
 import kltf
-from kltf.core.select import split
+from kltf.core.answers.choose_rank import split
 from tests import oracle
 from tests.helpers import HOSTILE, TINY
 

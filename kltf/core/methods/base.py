@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import NamedTuple
 
 from kltf.core.arrays import Array, Floats
-from kltf.core.engine import Engine
-from kltf.core.factors import Factors
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
+from kltf.core.methods.line_search import Search
 from kltf.core.options import Options
 from kltf.core.rows.batch import FAILURES, KKT, STEPS, VALUE, Job
-from kltf.core.search import Search
 
 
 class Update(NamedTuple):

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from kltf.core.arrays import Array
-from kltf.core.engine import Engine
-from kltf.core.factors import Factors
-from kltf.core.measure import Measure
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
+from kltf.core.engine.measure import Measure
 from kltf.core.methods.base import BlockSolver, Update, Visit
+from kltf.core.methods.line_search import MARGIN
 from kltf.core.options import Options
 from kltf.core.rows.batch import KKT, Job
-from kltf.core.search import MARGIN
 
 # Chi and Kolda's constants: the least divisor, what counts as zero, and the shift away from it.
 _PHI = Measure(sums=True, logs=False, floor=1e-10)

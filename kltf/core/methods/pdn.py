@@ -6,14 +6,15 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from kltf.core.arrays import Array
-from kltf.core.factors import Factors
+from kltf.core.compiler.jit import jitable_methods
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.measure import violation
 from kltf.core.methods.base import BlockSolver, Update, Visit
+from kltf.core.methods.line_search import line_search, search_settings, take_step
 from kltf.core.methods.pdnr import NEWTON_VECTORS, adapt_damping, newton_direction
 from kltf.core.methods.whole_block import JOBS, WholeBlock
 from kltf.core.rows.batch import KKT, STATISTICS, VALUE, Job
-from kltf.core.rows.jit import jitable_methods
 from kltf.core.rows.problem import Problem
-from kltf.core.search import line_search, search_settings, take_step, violation
 
 _ORDINARY_COUNT = 100  # above this mean count, the first damping shrinks as the Hessian does
 

@@ -6,16 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kltf.core.arrays import Array
-from kltf.core.cholesky import solve_damped
-from kltf.core.engine import Engine
-from kltf.core.factors import Factors
+from kltf.core.compiler.jit import jitable, jitable_methods
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
 from kltf.core.methods.base import BlockSolver, Update, Visit
-from kltf.core.options import Options
-from kltf.core.relax import FIRST_STRIDE, adapt_length, kept_share, long_step
-from kltf.core.rows.batch import Job
-from kltf.core.rows.jit import jitable, jitable_methods
-from kltf.core.rows.problem import Problem
-from kltf.core.search import (
+from kltf.core.methods.cholesky import solve_damped
+from kltf.core.methods.line_search import (
     Search,
     is_solved,
     line_search,
@@ -23,6 +19,10 @@ from kltf.core.search import (
     search_settings,
     take_step,
 )
+from kltf.core.methods.over_relax import FIRST_STRIDE, adapt_length, kept_share, long_step
+from kltf.core.options import Options
+from kltf.core.rows.batch import Job
+from kltf.core.rows.problem import Problem
 
 _RAISE, _POOR, _GOOD = 7 / 2, 1 / 4, 3 / 4  # the paper's Levenberg-Marquardt rule
 _CHOLESKY_RAISE, _CHOLESKY_TRIES = 100.0, 20

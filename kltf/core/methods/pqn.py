@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from kltf.core.factors import Factors
+from kltf.core.engine.factors import Factors
 from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.methods.pqnr import quasi_newton
 from kltf.core.methods.whole_block import JOBS, WholeBlock

@@ -5,17 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kltf.core import lbfgs
 from kltf.core.arrays import Array
-from kltf.core.engine import Engine
-from kltf.core.factors import Factors
+from kltf.core.compiler.jit import jitable_methods
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
+from kltf.core.methods import lbfgs
 from kltf.core.methods.base import BlockSolver, Update, Visit
-from kltf.core.options import Options
-from kltf.core.relax import FIRST_STRIDE, adapt_length, step_beyond
-from kltf.core.rows.batch import VALUE, Job
-from kltf.core.rows.jit import jitable_methods
-from kltf.core.rows.problem import Problem
-from kltf.core.search import (
+from kltf.core.methods.line_search import (
     Search,
     advance,
     is_solved,
@@ -24,6 +20,10 @@ from kltf.core.search import (
     search_settings,
     take_step,
 )
+from kltf.core.methods.over_relax import FIRST_STRIDE, adapt_length, step_beyond
+from kltf.core.options import Options
+from kltf.core.rows.batch import VALUE, Job
+from kltf.core.rows.problem import Problem
 
 _VECTORS = 8
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
-from kltf.core.engine import Engine
-from kltf.core.factors import Factors
-from kltf.core.measure import Measure
+from kltf.core.compiler.jit import jitable_methods
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
+from kltf.core.engine.measure import Measure
 from kltf.core.rows.batch import KKT, VALUE, Job
-from kltf.core.rows.jit import jitable_methods
 from kltf.core.rows.problem import Problem
 
 

@@ -3,9 +3,9 @@
 from typing import NamedTuple, Protocol
 
 from kltf.core.arrays import Array
+from kltf.core.compiler.jit import jitable, kernel
+from kltf.core.compiler.machine import flush_subnormals, pointer, restore_float_mode
 from kltf.core.rows import sparse
-from kltf.core.rows.jit import jitable, kernel
-from kltf.core.rows.machine import flush_subnormals, pointer, restore_float_mode
 from kltf.core.rows.problem import Problem, Row
 from kltf.core.rows.products import Products, Source
 from kltf.core.rows.tickets import Tickets, claim

@@ -4,10 +4,9 @@ They lie in panels of 8 nonzeros, as `entries[panel, component, nonzero]`. A vec
 component of 8 nonzeros, so a pass can skip the components that it does not need.
 """
 
-from kltf.core.rows.jit import jitable
-from kltf.core.rows.machine import Pointer
-from kltf.core.rows.products import Products, Source, fetch_ahead, open_tile, panel_products
-from kltf.core.rows.simd import (
+from kltf.core.compiler.jit import jitable
+from kltf.core.compiler.machine import Pointer
+from kltf.core.compiler.simd import (
     GROUP,
     LANES,
     add_totals,
@@ -19,6 +18,7 @@ from kltf.core.rows.simd import (
     transpose,
     zeros,
 )
+from kltf.core.rows.products import Products, Source, fetch_ahead, open_tile, panel_products
 from kltf.core.rows.workspace import TILE
 
 _GRAM_RUN = 256  # nonzeros over which a block of the Hessian stays in registers

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
+from kltf.core.compiler.jit import kernel
+from kltf.core.compiler.machine import flush_subnormals, restore_float_mode
 from kltf.core.rows.batch import Nonzeros, open_row
-from kltf.core.rows.jit import kernel
-from kltf.core.rows.machine import flush_subnormals, restore_float_mode
 from kltf.core.rows.tickets import Tickets, claim
 from kltf.core.rows.workspace import Workspace
 

@@ -3,12 +3,12 @@
 from typing import NamedTuple, Protocol
 
 from kltf.core.arrays import Array
+from kltf.core.compiler.jit import jitable, jitable_methods
+from kltf.core.compiler.logarithm import log1p
+from kltf.core.compiler.machine import Pointer, pointer
+from kltf.core.compiler.simd import LANES, load, store, total, zeros
 from kltf.core.rows import dense, sparse, tiles
-from kltf.core.rows.jit import jitable, jitable_methods
-from kltf.core.rows.logarithm import log1p
-from kltf.core.rows.machine import Pointer, pointer
 from kltf.core.rows.products import Products, Source, thin
-from kltf.core.rows.simd import LANES, load, store, total, zeros
 
 
 class Problem(Protocol):

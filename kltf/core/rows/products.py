@@ -7,10 +7,10 @@ rows at that nonzero. Products exist for one row at a time, never for the whole 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from kltf.core.rows.jit import inlined, jitable
-from kltf.core.rows.machine import Pointer, prefetch
+from kltf.core.compiler.jit import inlined, jitable
+from kltf.core.compiler.machine import Pointer, prefetch
+from kltf.core.compiler.simd import GROUP, LANES, Vector, lanes, load_at
 from kltf.core.rows.runs import RUN, store_counts, store_places
-from kltf.core.rows.simd import GROUP, LANES, Vector, lanes, load_at
 from kltf.core.rows.workspace import TILE
 
 _STREAM_AHEAD = 4 * TILE  # nonzeros

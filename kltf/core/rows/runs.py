@@ -5,8 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from kltf.core.rows.machine import call_llvm, intrinsic
-from kltf.core.rows.simd import repeat, write
+from kltf.core.compiler.machine import call_llvm, intrinsic
+from kltf.core.compiler.simd import repeat, write
 
 RUN = 16
 

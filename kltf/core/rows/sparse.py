@@ -5,10 +5,10 @@ component: those of component r run from `r * column_room(size)` to `ends[r]`.
 """
 
 from kltf.core.arrays import Array
-from kltf.core.rows.jit import jitable, kernel
-from kltf.core.rows.machine import Pointer, count_bits, lowest_bit, pointer
+from kltf.core.compiler.jit import jitable, kernel
+from kltf.core.compiler.machine import Pointer, count_bits, lowest_bit, pointer
+from kltf.core.compiler.simd import LANES, load, nonzero_bits, store, zeros
 from kltf.core.rows.products import Products, Source, factor_row, fetch_ahead, open_tile
-from kltf.core.rows.simd import LANES, load, nonzero_bits, store, zeros
 from kltf.core.rows.workspace import TILE
 
 _BATCH = 6  # entries; few products have more in one word of their mask

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kltf.core.arrays import Array
-from kltf.core.rows.jit import jitable, kernel
-from kltf.core.rows.machine import add_shared, give_way, pointer, read_shared, write_shared
+from kltf.core.compiler.jit import jitable, kernel
+from kltf.core.compiler.machine import add_shared, give_way, pointer, read_shared, write_shared
 
 # A board's counters, each on a cache line of its own.
 _NEXT, _STATE, _INSIDE = 0, 16, 32

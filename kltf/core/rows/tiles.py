@@ -1,10 +1,9 @@
 """The one pass over a row that needs its products only a tile at a time."""
 
-from kltf.core.rows.jit import jitable
-from kltf.core.rows.logarithm import log
-from kltf.core.rows.machine import Pointer
-from kltf.core.rows.products import Products, Source, fetch_ahead, group_products, open_tile
-from kltf.core.rows.simd import (
+from kltf.core.compiler.jit import jitable
+from kltf.core.compiler.logarithm import log
+from kltf.core.compiler.machine import Pointer
+from kltf.core.compiler.simd import (
     GROUP,
     add_up,
     at_least,
@@ -17,6 +16,7 @@ from kltf.core.rows.simd import (
     total,
     zeros,
 )
+from kltf.core.rows.products import Products, Source, fetch_ahead, group_products, open_tile
 from kltf.core.rows.workspace import TILE
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kltf.core.arrays import Array
+from kltf.core.compiler.simd import VECTOR_BYTES
 from kltf.core.limits import MAX_ORDER
-from kltf.core.rows.simd import VECTOR_BYTES
 
 TILE = 32  # nonzeros whose dense products are formed together, and stay in the level-1 cache
 SLACK = 2 * TILE  # buffers are written in whole tiles and vectors, past a row's end

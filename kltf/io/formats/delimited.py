@@ -13,9 +13,9 @@ import pyarrow.csv
 from kltf.core.errors import DataError
 from kltf.io import arrow
 from kltf.io.formats.dialect import Dialect, Record, ragged, records
-from kltf.io.lines import Block, blocks
-from kltf.io.source import Source
 from kltf.io.tabular.table import Part, Piece, Table
+from kltf.io.text.decompress import Source
+from kltf.io.text.lines import Block, blocks
 
 _COMMENT = re.compile(rb"(?m)^[ \t]*[#%][^\r\n]*")
 _EDGE_SPACES = re.compile(rb"(?m)^ | (?=\r?$)")

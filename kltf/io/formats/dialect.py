@@ -14,12 +14,12 @@ import pyarrow as pa
 from kltf.core.errors import DataError, LimitError
 from kltf.io import arrow
 from kltf.io.formats.arrow_table import ROW_NUMBERS
-from kltf.io.limits import MAX_COLUMNS, MAX_LINE
 from kltf.io.messages import counted
-from kltf.io.reading import Reading
+from kltf.io.read_options import Reading
+from kltf.io.system.memory import MAX_COLUMNS, MAX_LINE
 from kltf.io.tabular.choose import COUNT_NAMES
 from kltf.io.tabular.values import is_number
-from kltf.io.tsv import unguard
+from kltf.io.text.tsv import unguard
 
 _DELIMITERS = "\t;|, "  # of those that suit the lines equally, the first wins
 _COMMENT = re.compile(r"\s*(#+(\s|$)|%+(\s|$)|```|//\s)")

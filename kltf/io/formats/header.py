@@ -16,12 +16,12 @@ from kltf.core.tensor import default_modes
 from kltf.io import arrow
 from kltf.io.formats import delimited
 from kltf.io.formats.dialect import Dialect
-from kltf.io.limits import check_declared
-from kltf.io.lines import Block, blocks
 from kltf.io.messages import counted, shown
-from kltf.io.source import Source
+from kltf.io.system.memory import check_declared
 from kltf.io.tabular.table import Table
 from kltf.io.tabular.values import parse_values
+from kltf.io.text.decompress import Source
+from kltf.io.text.lines import Block, blocks
 
 _COMMENT = re.compile(rb"[#%][^\r\n]*")
 

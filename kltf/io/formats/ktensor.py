@@ -13,11 +13,11 @@ from kltf.core.limits import MAX_ORDER
 from kltf.core.model import Model
 from kltf.io.formats.header import is_size, word_lines, words_of
 from kltf.io.formats.npz import load_arrays
-from kltf.io.lines import Block, blocks, decode
+from kltf.io.formats.positions import place_factor
 from kltf.io.messages import reason, shown
-from kltf.io.positions import place_factor
-from kltf.io.source import Source
 from kltf.io.tabular.values import number
+from kltf.io.text.decompress import Source
+from kltf.io.text.lines import Block, blocks, decode
 
 
 class _Words:

@@ -12,8 +12,8 @@ from kltf.core.errors import DataError
 from kltf.core.limits import check_total
 from kltf.core.tensor import Tensor
 from kltf.io.formats.header import Header
-from kltf.io.limits import check_declared
-from kltf.io.reading import Reading
+from kltf.io.read_options import Reading
+from kltf.io.system.memory import check_declared
 from kltf.io.tabular.assemble import assemble
 
 BANNER = "%%matrixmarket"

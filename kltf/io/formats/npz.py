@@ -15,9 +15,9 @@ from kltf.core.arrays import Array
 from kltf.core.errors import DataError
 from kltf.core.limits import check_total
 from kltf.core.tensor import Tensor
-from kltf.io.limits import check_declared, require_memory
 from kltf.io.messages import counted, listed, reason
-from kltf.io.source import DAMAGE, Source
+from kltf.io.system.memory import check_declared, require_memory
+from kltf.io.text.decompress import DAMAGE, Source
 
 _MALFORMED = (KeyError, ValueError, TypeError, IndexError, OverflowError)
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 
+from kltf.core.compare.congruence import score
 from kltf.core.errors import ModelError
-from kltf.core.score import score
 from kltf.io.report.runs import Run, warnings
 from kltf.io.report.wording import amount, percent
 

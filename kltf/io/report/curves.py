@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from kltf.io.figure import COLORS, MUTED
 from kltf.io.report.compare import same_data
+from kltf.io.report.figure import COLORS, MUTED
 from kltf.io.report.runs import Run
 from kltf.io.report.wording import visible
 

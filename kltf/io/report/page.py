@@ -12,12 +12,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from kltf.core.diagnose import dead_components
-from kltf.core.sparsity import THRESHOLDS, count_small
-from kltf.io.figure import COLORS, render
+from kltf.core.answers.diagnose import dead_components
+from kltf.core.compare.sparsity import THRESHOLDS, count_small
 from kltf.io.report import compare
 from kltf.io.report.cards import by_weight, find_axes, make_cards
 from kltf.io.report.curves import draw_curves
+from kltf.io.report.figure import COLORS, render
 from kltf.io.report.index import LEAST_SHARE, build_index
 from kltf.io.report.pictures import draw_sparsity
 from kltf.io.report.runs import Run, summary

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from kltf.core.arrays import Floats
 from kltf.core.model import Model
-from kltf.io.figure import COLORS, INK, MUTED
 from kltf.io.report.cards import Card, Panel
+from kltf.io.report.figure import COLORS, INK, MUTED
 from kltf.io.report.ordered import Axis
 from kltf.io.report.wording import amount, percent, visible
 

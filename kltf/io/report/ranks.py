@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from kltf.core.select import Selection
-from kltf.io.figure import COLORS
+from kltf.io.report.figure import COLORS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

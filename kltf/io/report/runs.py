@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from kltf.core.diagnose import dead_components, near_duplicates
-from kltf.core.methods import METHODS
+from kltf.core.answers.diagnose import dead_components, near_duplicates
+from kltf.core.method_table import METHODS
 from kltf.core.model import Model
 from kltf.core.result import Result
 from kltf.io.messages import counted
-from kltf.io.model_interop import as_model
-from kltf.io.models import load_result
+from kltf.io.models.folder import load_result
+from kltf.io.models.other_libraries import as_model
 from kltf.io.record import ENDINGS, DataFacts, Fit
 from kltf.io.report.wording import amount, listed, percent, visible
 

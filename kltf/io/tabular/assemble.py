@@ -15,7 +15,7 @@ from kltf.core.errors import DataError
 from kltf.core.limits import check_shape, check_total
 from kltf.core.tensor import Tensor
 from kltf.io.messages import WARNING, counted, listed
-from kltf.io.reading import Reading
+from kltf.io.read_options import Reading
 from kltf.io.tabular.choose import Choice, ambiguous, choose
 from kltf.io.tabular.collect import Collected, Report, collect, survey
 from kltf.io.tabular.labelling import as_positions, label

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from kltf.core.errors import DataError, OptionError
 from kltf.core.limits import check_order
-from kltf.io.limits import check_declared
 from kltf.io.messages import listed, shown
-from kltf.io.reading import Reading
+from kltf.io.read_options import Reading
+from kltf.io.system.memory import check_declared
 from kltf.io.tabular.table import Table
 from kltf.io.tabular.times import BUCKETS
 

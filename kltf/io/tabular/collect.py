@@ -15,13 +15,13 @@ from kltf.core.arrays import Array
 from kltf.core.cells import Cells, CellSorter, in_parallel
 from kltf.core.errors import DataError
 from kltf.io import arrow
-from kltf.io.limits import require_memory
-from kltf.io.lines import decode
 from kltf.io.messages import counted, shown
+from kltf.io.system.memory import require_memory
 from kltf.io.tabular.choose import Choice
 from kltf.io.tabular.codes import Coded, Column, encode
 from kltf.io.tabular.table import Piece, Place, Table, each_piece
 from kltf.io.tabular.values import parse_values
+from kltf.io.text.lines import decode
 
 Report = Callable[[float], None]
 _NOTHING = Coded(np.zeros(0, np.int32), None)

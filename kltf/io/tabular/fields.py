@@ -15,10 +15,10 @@ from kltf.core.arrays import Array
 from kltf.core.labels import text_labels
 from kltf.core.limits import MAX_EXACT
 from kltf.io import arrow
-from kltf.io.lines import decode
 from kltf.io.messages import WARNING, shown
 from kltf.io.tabular.times import BadLabel
-from kltf.io.tsv import unguard
+from kltf.io.text.lines import decode
+from kltf.io.text.tsv import unguard
 
 _INTEGER = r"^(0|-?[1-9][0-9]*)$"
 _WHOLE = r"^-?(0|[1-9][0-9]*)(\.[0-9]*|,00?)?([eE][-+]?[0-9]{1,2})?$"

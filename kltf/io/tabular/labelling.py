@@ -13,7 +13,7 @@ from kltf.core.labels import MISSING, as_text, natural_order, text_labels
 from kltf.core.limits import MAX_EXACT
 from kltf.io import arrow, labels
 from kltf.io.messages import WARNING, shown
-from kltf.io.reading import Reading
+from kltf.io.read_options import Reading
 from kltf.io.tabular import fields, times
 from kltf.io.tabular.choose import Mode
 from kltf.io.tabular.times import BadLabel

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from kltf.core.arrays import Array, Floats
 from kltf.core.errors import DataError
 from kltf.io import arrow
-from kltf.io.lines import decode
 from kltf.io.messages import shown
 from kltf.io.tabular.table import Place
+from kltf.io.text.lines import decode
 
 _SPACERS = " '\u00a0\u202f\u2019"
 _NUMBER = re.compile(

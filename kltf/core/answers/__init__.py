@@ -1,0 +1,1 @@
+"""What users ask of a model: expected counts, the rank, and signs of trouble."""

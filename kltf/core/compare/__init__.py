@@ -1,0 +1,1 @@
+"""Setting a model beside data, or beside another model."""

@@ -1,0 +1,1 @@
+"""How Python becomes machine code: compiling, caching, pointers and vectors."""

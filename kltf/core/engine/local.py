@@ -1,0 +1,154 @@
+"""The engine for one machine: a team of threads over blocks of rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from kltf.core.arrays import Array, Floats
+from kltf.core.cores import usable_cores
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Watch
+from kltf.core.engine.layout import Layout
+from kltf.core.engine.schedule import Schedule
+from kltf.core.engine.team import Share, Team
+from kltf.core.rows import sparse
+from kltf.core.rows.batch import STATISTICS, Batch, Job, Nonzeros, solve_rows
+from kltf.core.rows.long_row import LongRow, Run
+from kltf.core.rows.tickets import Tickets
+from kltf.core.rows.workspace import Workspace, longest_buffered_row
+from kltf.core.tensor import Tensor
+
+_CHUNK = 2**20
+
+
+def saturated_objective(values: Floats) -> float:
+    chunks = (values[first : first + _CHUNK] for first in range(0, len(values), _CHUNK))
+    return float(sum((x - x * np.log(x)).sum() for x in chunks))
+
+
+class RowRunner:
+    """Runs jobs on layouts. A cluster's worker has one for the rows that it holds."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.team = Team(threads or usable_cores())
+        self.watch: Watch = lambda fraction: None
+        self._workspaces: dict[tuple[Any, ...], list[Workspace]] = {}
+
+    def close(self) -> None:
+        self.team.close()
+
+    def schedule(self, layout: Layout, width: int, rows: Array | None = None) -> Schedule:
+        rows = np.arange(len(layout.starts) - 1) if rows is None else rows.astype(np.int64)
+        lengths = layout.starts[rows + 1] - layout.starts[rows]
+        return Schedule.of(rows, lengths, longest_buffered_row(width), width, self.team.size)
+
+    def prepare(self, job: Job, dtype: Any) -> None:
+        factors, none = Factors((1, 1), 1, dtype), np.zeros(0, np.int64)
+        layout = Layout(np.zeros(2, np.int64), np.zeros((1, 0), np.int32), np.zeros(0))
+        self.solve(job, layout, Schedule(none, [np.zeros(1, np.int64)], [], []), 0, factors, None)
+
+    def solve(
+        self,
+        job: Job,
+        layout: Layout,
+        plan: Schedule,
+        mode: int,
+        factors: Factors,
+        aux: Array | None,
+    ) -> Floats:
+        """As `Engine.run`, for the rows of `plan`."""
+        block = factors.padded(mode)
+        vectors, gathers = job.needs(factors.width)
+        works = self._workspaces_for(factors, vectors, gathers)
+        data = _nonzeros(layout, mode, factors, gathers)
+        aux = np.empty((len(block), 0), block.dtype) if aux is None else aux
+        stats = np.zeros((len(block), STATISTICS))
+        steps, done = len(plan.waves) + len(plan.long_rows) + len(plan.shared_rows), 0
+
+        def stream(i: int, run: Run, members: list[Workspace]) -> None:
+            span = range(*layout.starts[i : i + 2].tolist())
+            row = LongRow(data, span, longest_buffered_row(factors.width), run, members)
+            with np.errstate(all="ignore"):  # as in compiled code, the guards see to it
+                job.solve_row(row, block[i], aux[i], stats[i], members[0].scratch)
+
+        def by_team(share: Share, tasks: int) -> None:
+            self.watch(done / steps)
+            self.team.run(share, tasks)
+
+        def alone(k: int, member: int) -> None:
+            if member == 0:
+                self.watch((done + k) / steps)
+            stream(plan.long_rows[k], Team(1).run, [works[member]])
+
+        def blocks(tickets: Tickets, member: int) -> None:
+            solve_rows(job, data, batch, tickets, works[member])
+
+        for bounds in plan.waves:
+            batch = Batch(layout.starts, plan.rows, bounds, block, aux, stats)
+            by_team(blocks, len(bounds) - 1)
+            done += 1
+        for i in plan.shared_rows:
+            stream(i, by_team, works)
+            done += 1
+        if plan.long_rows:
+            self.team.map(alone, len(plan.long_rows))
+        return stats
+
+    def _workspaces_for(self, factors: Factors, vectors: int, gathers: bool) -> list[Workspace]:
+        key = (factors.width, vectors, factors.array.dtype)
+        if (*key, gathers) not in self._workspaces:
+            capacity = longest_buffered_row(factors.width) if gathers else 0
+            made = [Workspace.make(capacity, *key) for _ in range(self.team.size)]
+            self._workspaces[*key, gathers] = made
+        return self._workspaces[*key, gathers]
+
+
+def _nonzeros(layout: Layout, mode: int, factors: Factors, gathers: bool) -> Nonzeros:
+    words = -(-factors.width // 64) if gathers and sparse.may_pay(factors.width) else 0
+    masks = np.empty((len(factors.array), words), np.int64)
+    if words:
+        sparse.mark_supports(factors.array, masks)
+    offsets = np.array(factors.offsets[:mode] + factors.offsets[mode + 1 : -1], np.int64)
+    return Nonzeros(layout.values, layout.others, offsets, factors.array, masks)
+
+
+class LocalEngine(RowRunner):
+    """An `Engine` over a tensor in memory. Close it to end its threads."""
+
+    def __init__(
+        self, tensor: Tensor, threads: int | None = None, watch: Watch | None = None
+    ) -> None:
+        super().__init__(threads)
+        self.modes, self.labels, self.shape = tensor.modes, tensor.labels, tensor.shape
+        self.nonzeros, self.total = tensor.nonzeros, tensor.total
+        self.watch = watch or self.watch
+        self._schedules: dict[tuple[int, int], Schedule] = {}
+
+        self.saturated = saturated_objective(tensor.values)
+
+        def arrange(step: int, member: int) -> Any:
+            mode = tensor.order - 1 - step  # mode 0 is the least work, so it goes last
+            watch = self.watch if member == 0 else lambda fraction: None
+            layout = Layout.of(tensor.coords, tensor.values, mode, self.shape[mode], watch)
+            return layout, layout.marginal()
+
+        arranged = self.team.map(arrange, tensor.order)
+        self._layouts = [layout for layout, _ in reversed(arranged)]
+        self.marginals = [marginal for _, marginal in reversed(arranged)]
+        self.lengths = [np.diff(layout.starts) for layout in self._layouts]
+
+    def run(
+        self,
+        job: Job,
+        mode: int,
+        factors: Factors,
+        aux: Array | None = None,
+        rows: Array | None = None,
+    ) -> Floats:
+        layout, key = self._layouts[mode], (mode, factors.width)
+        if key not in self._schedules:
+            self._schedules[key] = self.schedule(layout, factors.width)
+        plan = self._schedules[key] if rows is None else self.schedule(layout, factors.width, rows)
+        return self.solve(job, layout, plan, mode, factors, aux)

@@ -1,0 +1,1 @@
+"""A whole fit: from the start, through the sweeps, to the result."""

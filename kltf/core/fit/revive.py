@@ -1,0 +1,25 @@
+"""Putting components whose weight has reached zero back to use."""
+
+import numpy as np
+
+from kltf.core.engine.factors import Factors
+from kltf.core.start.merge import split
+
+_ROUNDS = 5  # data with fewer patterns than components can kill them again and again
+
+
+class Revival:
+    def __init__(self, seed: int) -> None:
+        self._rng, self._rounds = np.random.default_rng([seed, 2]), 0
+
+    def attempt(self, factors: Factors) -> bool:
+        """Give each dead component a part of the heaviest, which leaves the objective as it is."""
+        dead = np.flatnonzero(factors.weights == 0)
+        if not len(dead) or self._rounds == _ROUNDS:
+            return False
+        self._rounds += 1
+        for r in dead.tolist():
+            heaviest = int(factors.weights.argmax())
+            widest = np.argmax([np.count_nonzero(factor[:, heaviest]) for factor in factors])
+            split(factors, heaviest, r, int(widest), self._rng)
+        return True

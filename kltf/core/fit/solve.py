@@ -1,0 +1,163 @@
+"""A whole fit: its starts, the sweeps of each, and the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+import numpy as np
+
+from kltf.core.compare.congruence import score
+from kltf.core.compiler.jit import watch_compiler
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
+from kltf.core.engine.local import LocalEngine
+from kltf.core.engine.measure import Measure
+from kltf.core.engine.monitor import Monitor
+from kltf.core.errors import ModelError
+from kltf.core.fit.evaluate import judge
+from kltf.core.fit.sweep import Descent
+from kltf.core.methods.base import make_solver
+from kltf.core.model import Model
+from kltf.core.options import Options, mode_numbers
+from kltf.core.result import ProgressCallback, Result, Start, Status, Sweep
+from kltf.core.start import uniform, wide_start
+from kltf.core.start.off_zero import lift
+from kltf.core.tensor import Tensor
+
+
+def solve(
+    data: Tensor | Engine,
+    options: Options,
+    *,
+    init: Model | None = None,
+    resume: Result | None = None,
+    progress: ProgressCallback | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Result:
+    """Fit from a start of our own, from `init`, or on from `resume`; both have the data's rows.
+
+    Once `stop()` is true, the fit ends with the status `interrupted`. Before there is a model,
+    it raises KeyboardInterrupt instead.
+    """
+    first = resume.model if resume else init
+    options = options.for_start(data.modes, first)
+    if first and first.shape != data.shape:
+        raise ModelError(f"the start has the shape {first.shape}, and the data {data.shape}")
+    monitor = Monitor(progress, stop, options.time_limit, resume.seconds if resume else 0.0)
+    begun = False
+
+    def give_up() -> None:
+        if not begun and monitor.stop():
+            raise KeyboardInterrupt
+
+    def compiling() -> None:
+        give_up()
+        monitor.compiling()
+
+    def preparing(fraction: float) -> None:
+        give_up()
+        monitor.watch(fraction)
+
+    with ExitStack() as stack:
+        stack.enter_context(watch_compiler(compiling))
+        with monitor.unstoppable():
+            engine: Engine
+            if isinstance(data, Tensor):
+                engine = stack.enter_context(closing(LocalEngine(data, options.threads, preparing)))
+            else:
+                engine = data
+            for job in (Measure(True, True), *make_solver(engine, options).jobs()):
+                engine.prepare(job, np.float64)
+            if first is None and options.accelerated:
+                wide_start.prepare(engine)
+        engine.watch, begun = monitor.watch, True
+        return _best_of_starts(engine, options, monitor, init, resume)
+
+
+def _best_of_starts(
+    engine: Engine, options: Options, monitor: Monitor, init: Model | None, resume: Result | None
+) -> Result:
+    results: list[Result] = []
+    for k in range(1 if resume else options.starts):
+        monitor.start = k + 1
+        results.append(_fit(engine, options, options.seed + k, monitor, init, resume, results))
+        if results[-1].status in ("interrupted", "time_limit"):
+            break
+    best = _best(results)
+    if len(results) > 1:
+        starts = (
+            Start(seed=options.seed + k, status=r.status, objective=r.objective,
+                  score=score(r.model, best.model).score)
+            for k, r in enumerate(results)
+        )  # fmt: skip
+        best = replace(best, starts=tuple(starts))
+    if results[-1].status == "interrupted":
+        best = replace(best, status="interrupted")
+    return replace(best, seconds=monitor.seconds())
+
+
+def _best(results: list[Result]) -> Result:
+    return min(results, key=lambda result: result.objective)
+
+
+def _fit(
+    engine: Engine,
+    options: Options,
+    seed: int,
+    monitor: Monitor,
+    init: Model | None,
+    resume: Result | None,
+    earlier: list[Result],
+) -> Result:
+    free = [n for n in range(len(engine.shape)) if n not in mode_numbers(options.fix, engine.modes)]
+    notes = list(resume.notes if resume else ())
+    origins = np.array(
+        resume.init_components if resume else range(1, init.rank + 1) if init else ()
+    )
+    if first := resume.model if resume else init:
+        drawn = () if resume else mode_numbers(options.randomize, engine.modes)
+        factors = uniform.supplied(engine, first, drawn, seed)
+        with monitor.unstoppable():
+            notes += lift(engine, factors, free)
+    else:
+        assert options.rank is not None
+        if options.accelerated:
+            factors = wide_start.wide_start(engine, options.rank, seed, monitor)
+        else:
+            factors = uniform.uniform(engine, options.rank, seed)
+    history = resume.history if resume else ()
+    descent = Descent(engine, replace(options, seed=seed), factors, free, monitor, history)
+
+    def result(status: Status) -> Result:
+        order = np.argsort(-factors.weights, kind="stable")
+        dead = int((factors.weights == 0).sum())
+        unused = [f"{dead} of {factors.rank} components have the weight 0"] * (dead > 0)
+        return Result(
+            model=_model(engine, factors, order),
+            options=options,
+            status=status,
+            **vars(replace(judge(engine, *descent.measured(), free), notes=(*notes, *unused))),
+            sweeps=descent.history[-1].sweep,
+            seconds=monitor.seconds(),
+            history=(*descent.history[:-1], descent.last_line()),
+            starts=resume.starts if resume else (),
+            init_components=tuple(origins[order].tolist()) if len(origins) else (),
+        )
+
+    def on_sweep(line: Sweep) -> None:
+        def snapshot() -> Result:
+            pause.close()
+            pause.enter_context(monitor.paused())
+            return replace(_best([*earlier, result("interrupted")]), status="interrupted")
+
+        with ExitStack() as pause:  # what the caller does with a snapshot is not the solve
+            monitor.report(phase="sweep", fraction=1.0, sweep=line, snapshot=snapshot)
+
+    return result(descent.run(on_sweep))
+
+
+def _model(engine: Engine, factors: Factors, order: np.ndarray) -> Model:
+    columns = tuple(factor.take(order, axis=1) for factor in factors)
+    return Model(factors.weights[order], columns, engine.modes, engine.labels)

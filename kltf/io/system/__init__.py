@@ -1,0 +1,1 @@
+"""What depends on the operating system: atomic writes, locks, signals and memory."""

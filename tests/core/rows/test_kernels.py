@@ -1,0 +1,144 @@
+from contextlib import closing
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numba.core.compiler import Compiler
+
+from kltf.core.compiler import numba_hooks
+from kltf.core.engine import local
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.local import LocalEngine
+from kltf.core.fit.evaluate import evaluate
+from kltf.core.methods import lbfgs
+from kltf.core.methods.cholesky import solve_damped
+from kltf.core.methods.pdn import Direction
+from kltf.core.methods.whole_block import Gain
+from kltf.core.model import Model
+from kltf.core.rows.batch import VALUE
+from kltf.core.start.merge import merge, split
+from tests import oracle
+
+ranks = st.sampled_from([1, 3, 8, 9, 40, 70, 130])
+fills = st.sampled_from([0.1, 1.0])
+long_tensors = st.builds(
+    oracle.random_tensor,
+    st.sampled_from([(2, 900), (3, 40, 40), (2, 12, 12, 12), (30, 2, 5)]),
+    st.sampled_from([7, 33, 2500]),
+    oracle.seeds,
+)
+
+
+def run(tensor, model, job, aux):
+    factors = Factors.of(model.weights, model.factors)
+    factors.scale(0, model.weights)
+    with closing(LocalEngine(tensor)) as engine:
+        return engine.run(job, 0, factors, aux)
+
+
+@given(oracle.tensors | long_tensors, ranks, fills, oracle.seeds)
+def test_objective_and_violation(tensor, rank, fill, seed):
+    model = oracle.random_model(tensor, rank, seed, fill)
+    found = evaluate(model, tensor)
+    assert found.objective == pytest.approx(
+        oracle.objective(tensor, model), abs=1e-11 * tensor.total
+    )
+    assert found.kkt == pytest.approx(oracle.kkt(tensor, model), rel=1e-10, abs=1e-12)
+
+
+@pytest.mark.parametrize("capacity", [2**16, 50])
+@given(long_tensors, ranks, fills, oracle.seeds)
+def test_gradient_hessian_and_gain(monkeypatch, capacity, tensor, rank, fill, seed):
+    """Dense and sparse products, of rows that fit the workspace and of streamed ones."""
+    monkeypatch.setattr(local, "longest_buffered_row", lambda width: capacity)
+    model = oracle.random_model(tensor, rank, seed, fill)
+    rows, width, damping = tensor.shape[0], -(-rank // 8) * 8, 0.01
+    aux = np.zeros((rows, 2 * width))
+    run(tensor, model, Direction(0.0, damping), aux)
+    phi, block = oracle.phi(tensor, model, 0), model.factors[0] * model.weights
+    assert np.allclose(aux[:, :rank], phi, rtol=1e-11, atol=0)
+
+    products, rates = oracle.products(tensor, model.factors, 0), oracle.rates(tensor, model)
+    for i in range(rows):
+        own, free = tensor.coords[0] == i, (block[i] > 0) | (phi[i] >= 1)
+        scaled = products[own][:, free] * (np.sqrt(tensor.values) / rates)[own, None]
+        hessian = scaled.T @ scaled + damping * np.eye(free.sum())
+        expected = np.linalg.solve(hessian, phi[i, free] - 1)
+        assert np.allclose(aux[i, width:][:rank][free], expected, rtol=1e-6, atol=1e-7)
+
+    step = np.zeros((rows, width))
+    step[:, :rank] = 1e-9 * block * np.random.default_rng(seed).random(block.shape)
+    change = (products * step[tensor.coords[0], :rank]).sum(axis=1)
+    gain = run(tensor, model, Gain(), step)[:, VALUE].sum()
+    assert gain == pytest.approx(tensor.values @ np.log1p(change / rates), rel=1e-11)
+
+
+def test_a_rate_of_zero_is_infinite():
+    tensor = oracle.random_tensor((2, 2), 50)
+    model = Model(np.ones(2), (np.eye(2), np.eye(2)), tensor.modes)
+    found = evaluate(model, tensor)
+    assert found.objective == found.kkt == found.deviance == np.inf
+
+
+def test_cholesky_refuses_a_singular_matrix():
+    hessian, x = np.ones((8, 8)), np.ones(8)
+    assert not solve_damped(hessian, 3, 0.0, np.zeros((8, 8)), x.copy())
+    assert solve_damped(hessian, 3, 1.0, np.zeros((8, 8)), x)
+    assert np.allclose(x[:3], 1 / 4)
+
+
+@given(st.integers(1, 6), oracle.seeds)
+def test_two_loop_recursion_is_bfgs(pairs, seed):
+    rng = np.random.default_rng(seed)
+    steps = rng.normal(size=(pairs, 8))
+    changes = steps * rng.uniform(1, 3, 8)
+    memory, stored = np.zeros((3 * lbfgs.LINES_PER_PAIR, 8)), 0
+    for s, y in zip(steps, changes, strict=True):
+        stored = lbfgs.remember(memory, stored, s, y, np.zeros(8))
+        assert lbfgs.remember(memory, stored, s, -y, np.zeros(8)) == stored
+    inverse = np.eye(8) * (s @ y) / (y @ y)
+    for s, y in zip(steps[-3:], changes[-3:], strict=True):
+        turn = np.eye(8) - np.outer(s, y) / (s @ y)
+        inverse = turn @ inverse @ turn.T + np.outer(s, s) / (s @ y)
+    descent = rng.normal(size=8)
+    direction = descent.copy()
+    assert lbfgs.bend(memory, stored, np.arange(8.0), 5, direction, np.zeros(8))
+    assert np.allclose(direction, [*inverse[:5, :5] @ descent[:5], *descent[5:]])
+
+
+@given(oracle.tensors, oracle.seeds)
+def test_a_split_changes_no_rate(tensor, seed):
+    model = oracle.random_model(tensor, 3, seed)
+    model.weights[2] = 0
+    factors = Factors.of(model.weights, model.factors)
+    split(factors, 1, 2, 0, np.random.default_rng(seed))
+    after = Model(factors.weights, tuple(factors), model.modes)
+    assert after.weights[2] > 0
+    assert np.allclose(oracle.rates(tensor, after), oracle.rates(tensor, model))
+
+
+@given(oracle.seeds)
+def test_merging_pools_the_cheapest_pair(seed):
+    model = oracle.random_model(oracle.random_tensor((70, 9, 8), 99), 20, seed, 0.5)
+    weights = model.weights
+
+    def entropy(*columns):
+        return -sum(c[c > 0] @ np.log(c[c > 0]) for c in columns)
+
+    def cost(pair):
+        shares = weights[pair] / weights[pair].sum()
+        pooled = entropy(*(f[:, pair] @ shares for f in model.factors)) - entropy(shares)
+        return sum(weights[r] * (pooled - entropy(*(f[:, r] for f in model.factors))) for r in pair)
+
+    a, b = min(([a, b] for b in range(20) for a in range(b)), key=cost)
+    merged = merge(Factors.of(weights, model.factors), 19, lambda _: None)
+    assert merged.weights[a] == weights[a] + weights[b]
+    assert np.allclose(merged[0] @ merged.weights, model.factors[0] @ weights)
+
+
+def test_fragments_are_used_only_with_a_numba_that_has_their_hooks(monkeypatch):
+    assert numba_hooks.pipeline() is not Compiler
+    monkeypatch.delattr("numba.core.cpu.CPUContext.get_executable")
+    monkeypatch.delattr("numba.core.base.BaseContext.get_executable")
+    assert numba_hooks.pipeline() is Compiler
