@@ -39,6 +39,16 @@ class _Compiler:
 class _ForgivingCache(caching.FunctionCache):
     """A damaged cache or a full disk costs a compilation, not the fit."""
 
+    def __init__(self, function: Any, folder: str) -> None:
+        config: Any = numba.config
+        theirs, config.CACHE_DIR = config.CACHE_DIR, folder
+        try:
+            super().__init__(function)
+        finally:
+            config.CACHE_DIR = theirs
+        # The folder is named after the sources' content, so their place and age do not matter.
+        self._cache_file = caching.IndexDataCacheFile(folder, self._impl.filename_base, 0)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             # Numba's own method first imports all that it could compile, which takes a third of
@@ -59,12 +69,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     if (folder := cache.folder()) is not None:
-        config: Any = numba.config
-        theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        try:
-            dispatcher._cache = _ForgivingCache(function)
-        finally:
-            config.CACHE_DIR = theirs
+        dispatcher._cache = _ForgivingCache(function, str(folder))
     compile_signature = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:
