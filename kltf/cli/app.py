@@ -14,6 +14,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from kltf.cli.groups import GroupedCommand
 from kltf.core.errors import KltfError, OptionError
 from kltf.io.messages import safe
 from kltf.io.system.signals import handling
@@ -64,8 +65,8 @@ def build(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in commands:
-        command = import_module(f"kltf.cli.{name}").command
-        app.command(name, short_help=command.__doc__.splitlines()[0])(command)
+        command = import_module(f"kltf.cli.commands.{name}").command
+        app.command(name, cls=GroupedCommand, short_help=command.__doc__.splitlines()[0])(command)
     return app
 
 

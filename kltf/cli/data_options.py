@@ -9,16 +9,15 @@ from typing import Annotated, Any
 
 import typer
 
+from kltf.cli.groups import Group, flag, text
+
 Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A file, a folder of Parquet parts, or - for stdin.")
 ]
 
 
-def text(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
 def _option(kind: Any, default: Any, option: Any) -> tuple[Any, Any]:
+    option.rich_help_panel = Group.READING
     return Annotated[kind, option], default
 
 
@@ -33,13 +32,13 @@ _OPTIONS = {
         ),
     ),
     "value": _option(str | None, None, text("NAME", "The column that holds the counts.")),
-    "events": _option(bool, False, typer.Option("--events", help="Count each row once.")),
+    "events": _option(bool, False, flag("--events", "Count each row once.")),
     "shape": _option(str | None, None, text("IxJ...", "Declare sizes; indices become positions.")),
     "drop_missing": _option(
-        bool, False, typer.Option("--drop-missing", help="Leave out rows with an empty label.")
+        bool, False, flag("--drop-missing", "Leave out rows with an empty label.")
     ),
     "header": _option(
-        bool | None, None, typer.Option("--header/--no-header", help="Whether text has a header.")
+        bool | None, None, flag("--header/--no-header", "Whether text has a header.")
     ),
     "delimiter": _option(str | None, None, text("CHAR", "The separator of text, if not detected.")),
     "encoding": _option(str | None, None, text("NAME", "The encoding of text, as in cp1251.")),

@@ -6,9 +6,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from kltf.io.messages import WARNING, safe
 
@@ -17,10 +15,6 @@ if TYPE_CHECKING:
     from rich.table import Table
 
     from kltf.core.result import ProgressCallback
-
-Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no notes.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace an existing result.")]
 
 
 def table(*headers: str, left: int = 1) -> Table:

@@ -1,16 +1,15 @@
 """`kltf evaluate`."""
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
+from kltf.cli.common_options import (
+    Json,
+    ModelPath,
+    Quiet,
+)
 from kltf.cli.data_options import Data, reads_data
-from kltf.cli.output import Json, Output, Quiet, table
-
-ModelPath = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model folder or a ktensor file.")
-]
+from kltf.cli.output import Output, table
 
 
 @reads_data

@@ -2,29 +2,37 @@
 
 from typing import Annotated
 
-import typer
-
-from kltf.cli.data_options import text
-from kltf.cli.output import Force, Json, Output, Quiet
+from kltf.cli.common_options import (
+    Force,
+    Json,
+    Quiet,
+)
+from kltf.cli.groups import Group, text
+from kltf.cli.output import Output
 
 
 def command(
     shape: Annotated[str, text("IxJ...", "The sizes of two or more modes.")],
     rank: Annotated[int, text("R", "The number of true components.")],
     out: Annotated[
-        str, text("DATA", "A .parquet, .tsv or .csv file; without an extension, a folder of parts.")
+        str,
+        text(
+            "DATA",
+            "A .parquet, .tsv or .csv file; without an extension, a folder of parts.",
+            Group.OUTPUT,
+        ),
     ],
-    samples: Annotated[int, typer.Option(metavar="N", help="The total count.")] = 500_000,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of model and events.")] = 0,
+    samples: Annotated[int, text("N", "The total count. Default: 500000.")] = 500_000,
+    seed: Annotated[int, text("N", "The seed of model and events. Default: 0.")] = 0,
     boost_fraction: Annotated[
-        float, typer.Option(metavar="X", help="The share of large entries in a column.")
+        float, text("X", "The share of large entries in a column. Default: 0.2.")
     ] = 0.2,
-    boost_scale: Annotated[float, typer.Option(metavar="X", help="How large they are.")] = 10,
+    boost_scale: Annotated[float, text("X", "How large they are. Default: 10.")] = 10,
     collinearity: Annotated[
         float | None, text("ALPHA", "Make the columns alike: the smaller, the more.")
     ] = None,
     truth: Annotated[
-        str | None, text("DIR", "Default: <data name>-truth, beside the data.")
+        str | None, text("DIR", "Default: <data name>-truth, beside the data.", Group.OUTPUT)
     ] = None,
     force: Force = False,
     json: Json = False,

@@ -3,24 +3,36 @@
 from dataclasses import asdict
 from typing import Annotated, Any
 
-import typer
-
-from kltf.cli.data_options import Data, reads_data, text
-from kltf.cli.fit import MaxSweeps, Method, Seed, Threads, TimeLimit, Tol
-from kltf.cli.output import Force, Json, Output, Quiet, table
+from kltf.cli.common_options import (
+    Force,
+    Json,
+    MaxSweeps,
+    Method,
+    Quiet,
+    Seed,
+    Threads,
+    TimeLimit,
+    Tol,
+)
+from kltf.cli.data_options import Data, reads_data
+from kltf.cli.groups import Group, text
+from kltf.cli.output import Output, table
 
 
 @reads_data
 def command(
     data: Data,
     *,
-    ranks: Annotated[str, text("LIST", "The ranks to try, as in 5,10,20 or 2-8 or 10-40:10.")],
+    ranks: Annotated[
+        str, text("LIST", "The ranks to try, as in 5,10,20 or 2-8 or 10-40:10.", Group.FIT)
+    ],
     holdout: Annotated[
-        float, typer.Option(metavar="X", help="The share of events held out.")
+        float, text("X", "The share of events held out. Default: 0.2.", Group.FIT)
     ] = 0.2,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Fits for each rank.")] = 2,
+    seeds: Annotated[int, text("N", "Fits for each rank. Default: 2.", Group.FIT)] = 2,
     out: Annotated[
-        str | None, text("FILE", "The plot (.png, .svg, .pdf). Default: <data name>-ranks.png.")
+        str | None,
+        text("FILE", "The plot (.png, .svg, .pdf). Default: <data name>-ranks.png.", Group.OUTPUT),
     ] = None,
     force: Force = False,
     reading: dict[str, Any],

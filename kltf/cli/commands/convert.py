@@ -4,8 +4,14 @@ from typing import Annotated, Any
 
 import typer
 
-from kltf.cli.data_options import reads_data, text
-from kltf.cli.output import Force, Json, Output, Quiet
+from kltf.cli.common_options import (
+    Force,
+    Json,
+    Quiet,
+)
+from kltf.cli.data_options import reads_data
+from kltf.cli.groups import Group, text
+from kltf.cli.output import Output
 
 
 @reads_data
@@ -15,8 +21,12 @@ def command(
         str, typer.Argument(metavar="TARGET", help="Its extension names the format.")
     ],
     *,
-    to: Annotated[str | None, text("FORMAT", "The format, whatever the extension.")] = None,
-    format: Annotated[str, text("parquet|tsv", "Of a model folder's factors.")] = "parquet",
+    to: Annotated[
+        str | None, text("FORMAT", "The format, whatever the extension.", Group.OUTPUT)
+    ] = None,
+    format: Annotated[
+        str, text("parquet|tsv", "Of a model folder's factors.", Group.OUTPUT)
+    ] = "parquet",
     force: Force = False,
     reading: dict[str, Any],
     json: Json = False,

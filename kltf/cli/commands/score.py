@@ -5,18 +5,23 @@ from typing import Annotated
 
 import typer
 
-from kltf.cli.evaluate import ModelPath
-from kltf.cli.output import Json, Output, Quiet, table
+from kltf.cli.common_options import (
+    Json,
+    ModelPath,
+    Quiet,
+)
+from kltf.cli.groups import flag
+from kltf.cli.output import Output, table
 
 
 def command(
     model: ModelPath,
     truth: Annotated[str, typer.Argument(metavar="TRUTH", help="The model to compare it with.")],
     greedy: Annotated[
-        bool, typer.Option("--greedy", help="Match the largest pair first, as the paper does.")
+        bool, flag("--greedy", "Match the largest pair first, as the paper does.")
     ] = False,
     weight_penalty: Annotated[
-        bool, typer.Option("--weight-penalty", help="Lower a pair's score if its weights differ.")
+        bool, flag("--weight-penalty", "Lower a pair's score if its weights differ.")
     ] = False,
     json: Json = False,
     quiet: Quiet = False,

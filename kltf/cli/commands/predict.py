@@ -2,11 +2,15 @@
 
 from typing import Annotated, Any
 
-import typer
-
-from kltf.cli.data_options import Data, reads_data, text
-from kltf.cli.evaluate import ModelPath
-from kltf.cli.output import Force, Json, Output, Quiet, table
+from kltf.cli.common_options import (
+    Force,
+    Json,
+    ModelPath,
+    Quiet,
+)
+from kltf.cli.data_options import Data, reads_data
+from kltf.cli.groups import Group, text
+from kltf.cli.output import Output, table
 from kltf.io.messages import safe
 
 
@@ -15,11 +19,15 @@ def command(
     model: ModelPath,
     data: Data,
     *,
-    out: Annotated[str, text("FILE", "A .parquet, .tsv or .csv file, with a row per cell.")],
+    out: Annotated[
+        str, text("FILE", "A .parquet, .tsv or .csv file, with a row per cell.", Group.OUTPUT)
+    ],
     exposure: Annotated[
-        float, typer.Option(metavar="X", help="The data's period, as a multiple of the model's.")
+        float, text("X", "The data's period, as a multiple of the model's. Default: 1.0.")
     ] = 1.0,
-    top: Annotated[int, typer.Option(metavar="N", min=0, help="Surprising cells to print.")] = 10,
+    top: Annotated[
+        int, text("N", "Surprising cells to print. Default: 10.", Group.OUTPUT, min=0)
+    ] = 10,
     force: Force = False,
     reading: dict[str, Any],
     json: Json = False,

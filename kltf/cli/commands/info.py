@@ -2,8 +2,13 @@
 
 from typing import Annotated, Any
 
-from kltf.cli.data_options import Data, reads_data, text
-from kltf.cli.output import Json, Output, Quiet, table
+from kltf.cli.common_options import (
+    Json,
+    Quiet,
+)
+from kltf.cli.data_options import Data, reads_data
+from kltf.cli.groups import text
+from kltf.cli.output import Output, table
 from kltf.io.messages import safe
 
 

@@ -5,7 +5,13 @@ from typing import Annotated
 
 import typer
 
-from kltf.cli.output import Force, Json, Output, Quiet
+from kltf.cli.common_options import (
+    Force,
+    Json,
+    Quiet,
+)
+from kltf.cli.groups import Group, text
+from kltf.cli.output import Output
 
 
 def command(
@@ -14,25 +20,25 @@ def command(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="The page (.html), or the main figure (.png, .svg, .pdf). "
+        text(
+            "FILE",
+            "The page (.html), or the main figure (.png, .svg, .pdf). "
             "Default: MODEL/report.html, or comparison.html for several.",
+            Group.OUTPUT,
         ),
     ] = None,
     components: Annotated[
         str | None,
-        typer.Option(
-            metavar="LIST",
-            help="The components to show, as in 1,4,7-9. Default: all; in a figure, the first 6.",
+        text(
+            "LIST", "The components to show, as in 1,4,7-9. Default: all; in a figure, the first 6."
         ),
     ] = None,
-    top: Annotated[int, typer.Option(metavar="N", help="Labels to show for each mode.")] = 8,
+    top: Annotated[int, text("N", "Labels to show for each mode. Default: 8.")] = 8,
     ordered: Annotated[
         str | None,
-        typer.Option(
-            metavar="MODE,...",
-            help="The modes to draw as whole profiles, or 'none'. Default: dates and the like.",
+        text(
+            "MODE,...",
+            "The modes to draw as whole profiles, or 'none'. Default: dates and the like.",
         ),
     ] = None,
     force: Force = False,

@@ -1,0 +1,125 @@
+"""`kltf fit`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from kltf.cli.common_options import (
+    Force,
+    Json,
+    MaxSweeps,
+    Method,
+    Quiet,
+    Seed,
+    Threads,
+    TimeLimit,
+    Tol,
+)
+from kltf.cli.data_options import Data, reads_data
+from kltf.cli.groups import Group, flag, text
+from kltf.cli.output import Output
+
+
+@reads_data
+def command(
+    data: Data,
+    *,
+    rank: Annotated[int | None, text("R", "The number of components.", Group.FIT)] = None,
+    method: Method = None,
+    tol: Tol = None,
+    seed: Seed = None,
+    starts: Annotated[int | None, text("N", "Fit N starts, and keep the best.", Group.FIT)] = None,
+    out: Annotated[
+        str | None, text("DIR", "Default: <data name>-r<R>-<method>.", Group.OUTPUT)
+    ] = None,
+    format: Annotated[
+        str | None, text("parquet|tsv", "Of the factors. Default: parquet.", Group.OUTPUT)
+    ] = None,
+    force: Force = False,
+    reading: dict[str, Any],
+    threads: Threads = None,
+    max_sweeps: MaxSweeps = None,
+    max_inner: Annotated[
+        int | None, text("N", "Steps per row in one sweep.", Group.CONSTANTS)
+    ] = None,
+    time_limit: TimeLimit = None,
+    resume: Annotated[
+        bool, flag("--resume", "Go on from the checkpoint, or past a limit.", Group.LIMITS)
+    ] = False,
+    checkpoint_every: Annotated[
+        float, text("SECONDS", "The least interval. Default: 10.", Group.LIMITS)
+    ] = 10.0,
+    init: Annotated[
+        str | None, text("MODEL", "Start from this model, at its rank.", Group.START)
+    ] = None,
+    fix: Annotated[str | None, text("MODE,...", "Hold these modes at --init.", Group.START)] = None,
+    randomize: Annotated[
+        str | None,
+        text("MODE,...", "Start these modes at random, in spite of --init.", Group.START),
+    ] = None,
+    plain: Annotated[
+        bool, flag("--plain", "The paper's start and algorithm, with no acceleration.", Group.FIT)
+    ] = False,
+    epsilon: Annotated[
+        float | None, text("E", "The threshold of the two-metric projection.", Group.CONSTANTS)
+    ] = None,
+    mu0: Annotated[
+        float | None, text("M", "The first damping of pdnr and pdn.", Group.CONSTANTS)
+    ] = None,
+    lbfgs_memory: Annotated[
+        int | None, text("N", "The pairs that pqnr and pqn keep.", Group.CONSTANTS)
+    ] = None,
+    sigma: Annotated[
+        float | None, text("X", "The line search's sufficient decrease.", Group.CONSTANTS)
+    ] = None,
+    beta: Annotated[
+        float | None, text("X", "The line search's step reduction.", Group.CONSTANTS)
+    ] = None,
+    max_backtracks: Annotated[
+        int | None, text("N", "The line search's limit.", Group.CONSTANTS)
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        text("ADDRESS", "Run on a Dask cluster: tcp://host:8786, or local.", Group.LIMITS),
+    ] = None,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a Poisson CP model to a count tensor, and write it to a folder.
+
+    \b
+    Example:
+      kltf fit flights.parquet --rank 20
+      kltf fit log.csv.gz --modes host,port,time:hour --rank 10 --starts 5
+      kltf fit new.parquet --init flights-r20-pdnr --fix dest,month
+    """
+    options = {name: value for name, value in locals().items() if name not in _OWN}
+
+    from kltf.api.fit import fit
+    from kltf.api.stopping import Interrupted
+    from kltf.cli.summary import show_fit
+
+    output, signal = Output(json, quiet), 0
+    options |= {"plain": plain or None, "out": out or _default_folder(data, rank, method, init)}
+    with output.progress(tol=tol or 1e-4) as progress:
+        try:
+            result = fit(data, progress=progress, **options, **reading)
+        except Interrupted as stop:
+            result, signal = stop.result, stop.signal
+    show_fit(output, result, options["out"])
+    if signal:
+        raise typer.Exit(128 + signal)
+
+
+_OWN = ("data", "reading", "json", "quiet")
+
+
+def _default_folder(
+    data: str, rank: int | None, method: str | None, init: str | None
+) -> str | None:
+    from kltf.io.models.folder import load
+    from kltf.io.text.decompress import stem
+
+    if rank is None and init is not None:
+        rank = load(init).rank
+    return None if rank is None else f"{stem(data)}-r{rank}-{method or 'pdnr'}"

@@ -1,0 +1,49 @@
+"""The groups of `--help`, and the two ways to declare an option in one."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import Any
+
+import typer
+from typer.core import TyperCommand
+
+
+class Group(StrEnum):
+    """The headings of every command's help, in their order: the common ones come first."""
+
+    MAIN = "Main options"
+    FIT = "What to fit"
+    READING = "Reading the data"
+    OUTPUT = "Output"
+    START = "Starting from a model"
+    LIMITS = "Limits and resources"
+    CONSTANTS = "The methods' constants"
+
+
+def text(metavar: str, help: str, group: Group = Group.MAIN, **settings: Any) -> Any:
+    """An option with a value. `settings` go to `typer.Option`."""
+    settings = {"show_default": False, **settings}
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=group, **settings)
+
+
+def flag(names: str, help: str, group: Group = Group.MAIN) -> Any:
+    """An option without a value. Spaces separate its `names`."""
+    return typer.Option(*names.split(), help=help, rich_help_panel=group)
+
+
+class GroupedCommand(TyperCommand):
+    """Typer groups options only through Rich, whose import would double the time of `--help`."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *Group)}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                is_option = parameter.param_type_name == "option"
+                named = getattr(parameter, "rich_help_panel", None)  # --help itself has none
+                sections[(named or Group.OUTPUT) if is_option else "Arguments"].append(record)
+        width = max(len(names) for records in sections.values() for names, _ in records)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl([(names.ljust(width), help) for names, help in records])
