@@ -47,7 +47,8 @@ class Result:
 
     `kkt` leaves out fixed modes; `kkt_by_mode` has them all. `deviance_explained` is
     1 - deviance / (the rank-1 model's deviance). With an initial model, `init_components[r]` is
-    the component of it, from 1, that component r + 1 grew from.
+    the component of it, from 1, that component r + 1 grew from. After several starts,
+    `stability[r]` is its mean congruence with its partners in the other starts, from 0 to 1.
     """
 
     model: Model
@@ -62,6 +63,7 @@ class Result:
     seconds: float
     history: tuple[Sweep, ...]
     starts: tuple[Start, ...] = ()
+    stability: tuple[float, ...] = ()
     init_components: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
 

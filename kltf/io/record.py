@@ -86,6 +86,7 @@ def to_record(result: Result) -> dict[str, Any]:
         "init_fingerprint": fit.init_fingerprint,
         "init_components": fit.init_components,
         "start_results": [asdict(start) for start in fit.starts],
+        "stability": fit.stability,
         "notes": fit.notes,
         "version": VERSION,
         "fingerprint": data.pop("fingerprint", None),
@@ -100,6 +101,9 @@ def from_record(record: dict[str, Any], model: Model, history: tuple[Sweep, ...]
     options = Options(**{f.name: record[f.name] for f in fields(Options) if f.name in record})
     if options.rank not in (None, model.rank):
         raise ValueError(f"it has rank {options.rank}, and the model {model.rank}")
+    stability = tuple(map(float, record.get("stability") or ()))
+    if len(stability) not in (0, model.rank) or not all(0 <= each <= 1 for each in stability):
+        raise ValueError("its stability is not a number from 0 to 1 for each component")
     figures: dict[str, Any] = {name: _number(record[name]) for name in _FIGURES}
     data = record.get("data")
     return Fit(
@@ -114,6 +118,7 @@ def from_record(record: dict[str, Any], model: Model, history: tuple[Sweep, ...]
                   score=_number(s["score"]))
             for s in record.get("start_results", ())
         ),
+        stability=stability,
         init=record.get("init"),
         init_fingerprint=record.get("init_fingerprint"),
         init_components=tuple(map(int, record.get("init_components", ()))),

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kltf.core.compare.congruence import score
 from kltf.core.compiler.jit import watch_compiler
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
@@ -17,11 +16,12 @@ from kltf.core.engine.measure import Measure
 from kltf.core.engine.monitor import Monitor
 from kltf.core.errors import ModelError
 from kltf.core.fit.evaluate import judge
+from kltf.core.fit.starts import CUT_SHORT, best_start, carried_stability
 from kltf.core.fit.sweep import Descent
 from kltf.core.methods.base import make_solver
 from kltf.core.model import Model
 from kltf.core.options import Options, mode_numbers
-from kltf.core.result import ProgressCallback, Result, Start, Status, Sweep
+from kltf.core.result import ProgressCallback, Result, Status, Sweep
 from kltf.core.start import uniform, wide_start
 from kltf.core.start.off_zero import lift
 from kltf.core.tensor import Tensor
@@ -83,23 +83,12 @@ def _best_of_starts(
     for k in range(1 if resume else options.starts):
         monitor.start = k + 1
         results.append(_fit(engine, options, options.seed + k, monitor, init, resume, results))
-        if results[-1].status in ("interrupted", "time_limit"):
+        if results[-1].status in CUT_SHORT:
             break
-    best = _best(results)
-    if len(results) > 1:
-        starts = (
-            Start(seed=options.seed + k, status=r.status, objective=r.objective,
-                  score=score(r.model, best.model).score)
-            for k, r in enumerate(results)
-        )  # fmt: skip
-        best = replace(best, starts=tuple(starts))
+    best = best_start(results, options.seed)
     if results[-1].status == "interrupted":
         best = replace(best, status="interrupted")
     return replace(best, seconds=monitor.seconds())
-
-
-def _best(results: list[Result]) -> Result:
-    return min(results, key=lambda result: result.objective)
 
 
 def _fit(
@@ -134,8 +123,9 @@ def _fit(
         order = np.argsort(-factors.weights, kind="stable")
         dead = int((factors.weights == 0).sum())
         unused = [f"{dead} of {factors.rank} components have the weight 0"] * (dead > 0)
+        model = _model(engine, factors, order)
         return Result(
-            model=_model(engine, factors, order),
+            model=model,
             options=options,
             status=status,
             **vars(replace(judge(engine, *descent.measured(), free), notes=(*notes, *unused))),
@@ -143,6 +133,7 @@ def _fit(
             seconds=monitor.seconds(),
             history=(*descent.history[:-1], descent.last_line()),
             starts=resume.starts if resume else (),
+            stability=carried_stability(resume, model),
             init_components=tuple(origins[order].tolist()) if len(origins) else (),
         )
 
@@ -150,7 +141,8 @@ def _fit(
         def snapshot() -> Result:
             pause.close()
             pause.enter_context(monitor.paused())
-            return replace(_best([*earlier, result("interrupted")]), status="interrupted")
+            best = best_start([*earlier, result("interrupted")], options.seed)
+            return replace(best, status="interrupted")
 
         with ExitStack() as pause:  # what the caller does with a snapshot is not the solve
             monitor.report(phase="sweep", fraction=1.0, sweep=line, snapshot=snapshot)
