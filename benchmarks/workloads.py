@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from kltf.api.generate import generate
 from kltf.core.arrays import Floats
-from kltf.core.data.generate import generate
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 

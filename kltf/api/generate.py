@@ -6,10 +6,12 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kltf.core.data import generate as core
+from kltf.core.data.generate import Problem
 from kltf.core.errors import OptionError
 from kltf.core.model import Model
 from kltf.core.result import Progress, ProgressCallback
@@ -29,23 +31,24 @@ _PART = re.compile(r"part-\d{5,}\.parquet|_KLTF")
 _PARTS = folders.Kind("a folder of generated parts", lambda f: (f / "_KLTF").exists(), _PART)
 
 
-def _checked(shape: str | Sequence[int], rank: int, *settings: Any) -> tuple[int, ...]:
-    sizes = parse_shape(shape)
-    check_declared(sizes, "--shape")
-    core.check_problem(sizes, rank, *settings)
-    check_rank(rank)
-    require_memory(32 * rank * sum(sizes), f"A true model of rank {rank:,}")
-    return sizes
+def _problem(arguments: dict[str, Any]) -> Problem:
+    """The problem that a function's arguments describe, if this machine can hold it."""
+    settings = {field.name: arguments[field.name] for field in fields(Problem)}
+    check_declared(sizes := parse_shape(settings["shape"]), "--shape")
+    problem = Problem(**settings | {"shape": sizes})
+    check_rank(problem.rank)
+    require_memory(32 * problem.rank * sum(sizes), f"A true model of rank {problem.rank:,}")
+    return problem
 
 
 def generate(
     shape: str | Sequence[int],
     rank: int,
-    samples: int = 500_000,
+    samples: int = Problem.samples,
     *,
-    seed: int = 0,
-    boost_fraction: float = 0.2,
-    boost_scale: float = 10,
+    seed: int = Problem.seed,
+    boost_fraction: float = Problem.boost_fraction,
+    boost_scale: float = Problem.boost_scale,
     collinearity: float | None = None,
 ) -> tuple[Tensor, Model]:
     """Draw a true model as the paper does, and a tensor of `samples` events from it.
@@ -54,8 +57,7 @@ def generate(
     >>> tensor.total, truth.rank
     (5000.0, 3)
     """
-    settings = (samples, seed, boost_fraction, boost_scale, collinearity)
-    return core.generate(_checked(shape, rank, *settings), rank, *settings)
+    return core.generate(_problem(locals()))
 
 
 def truth_folder(out: PathLike) -> Path:
@@ -66,11 +68,11 @@ def generate_to(
     out: PathLike,
     shape: str | Sequence[int],
     rank: int,
-    samples: int = 500_000,
+    samples: int = Problem.samples,
     *,
-    seed: int = 0,
-    boost_fraction: float = 0.2,
-    boost_scale: float = 10,
+    seed: int = Problem.seed,
+    boost_fraction: float = Problem.boost_fraction,
+    boost_scale: float = Problem.boost_scale,
     collinearity: float | None = None,
     truth: PathLike | None = None,
     force: bool = False,
@@ -81,8 +83,7 @@ def generate_to(
     `out` is a .parquet, .tsv or .csv file or, without an extension, a folder of Parquet parts.
     The true model goes to `truth`, or to `<out's name>-truth` beside it.
     """
-    settings = (samples, seed, boost_fraction, boost_scale, collinearity)
-    sizes, truth = _checked(shape, rank, *settings), truth or truth_folder(out)
+    problem, truth = _problem(locals()), truth or truth_folder(out)
     in_parts = os.fspath(out).endswith("/") or not Path(out).suffix or os.path.isdir(out)
     if resolve(truth).is_relative_to(resolve(out)) or resolve(out).is_relative_to(resolve(truth)):
         raise OptionError("--truth and --out must be separate places")
@@ -103,7 +104,7 @@ def generate_to(
             kind = format_of(out, TABLE_FORMATS)
             check_target(out, force)
         model_folder = stack.enter_context(folders.claim(truth, MODEL_FOLDER, force))
-        model = core.true_model(sizes, rank, *settings)
+        model = core.true_model(problem)
         if in_parts:
             staged = stack.enter_context(folders.replacing(folder, _PARTS))
             (staged / "_KLTF").touch()

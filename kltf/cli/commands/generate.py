@@ -44,16 +44,14 @@ def command(
     Example:
       kltf generate --shape 200x300x400 --rank 20 --out synthetic.parquet
     """
+    given = {name: value for name, value in locals().items() if name not in ("json", "quiet")}
+
     from kltf.api.generate import generate_to, truth_folder
     from kltf.io.read_options import parse_shape
 
     output, truth = Output(json, quiet), truth or str(truth_folder(out))
     with output.progress() as progress:
-        nonzeros = generate_to(
-            out, shape, rank, samples, seed=seed, boost_fraction=boost_fraction,
-            boost_scale=boost_scale, collinearity=collinearity, truth=truth, force=force,
-            progress=progress,
-        )  # fmt: skip
+        nonzeros = generate_to(**given, progress=progress)
     output.written(
         {"out": out, "truth": truth, "shape": parse_shape(shape), "rank": rank,
          "nonzeros": nonzeros, "total": samples},

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
@@ -21,18 +22,42 @@ _MAX_SIZE = 2**31 - 1  # indices are int32
 Block = tuple[Indices, Floats]
 
 
-def generate(
-    shape: Sequence[int],
-    rank: int,
-    samples: int = 500_000,
-    seed: int = 0,
-    boost_fraction: float = 0.2,
-    boost_scale: float = 10,
-    collinearity: float | None = None,
-) -> tuple[Tensor, Model]:
-    """Draw a true model, and then a tensor of `samples` events from it."""
-    truth = true_model(shape, rank, samples, seed, boost_fraction, boost_scale, collinearity)
-    coords, values = zip(*draw_blocks(truth, samples, seed), strict=True)
+@dataclass(frozen=True)
+class Problem:
+    """The generator's settings. One that describes no problem is refused."""
+
+    shape: tuple[int, ...]
+    rank: int
+    samples: int = 500_000
+    seed: int = 0
+    boost_fraction: float = 0.2
+    boost_scale: float = 10
+    collinearity: float | None = None
+
+    def __post_init__(self) -> None:
+        def whole(value: object, least: int, most: float = math.inf) -> bool:
+            return isinstance(value, Integral) and least <= int(value) <= most
+
+        sizes_fine = len(self.shape) >= 2 and all(whole(size, 1, _MAX_SIZE) for size in self.shape)
+        alpha_fine = self.collinearity is None or 0 < self.collinearity < math.inf
+        for name, fine, wanted in (
+            ("shape", sizes_fine, f"two or more sizes from 1 to {_MAX_SIZE:,}"),
+            ("rank", whole(self.rank, 1), "a whole number, at least 1"),
+            ("samples", whole(self.samples, 1, MAX_EXACT), "a whole number from 1 to 2^53"),
+            ("seed", whole(self.seed, 0), "a whole number, at least 0"),
+            ("boost_fraction", 0 <= self.boost_fraction <= 1, "from 0 to 1"),
+            ("boost_scale", 0 <= self.boost_scale <= 1e100, "from 0 to 1e100"),
+            ("collinearity", alpha_fine, "a positive number"),
+        ):
+            if not fine:
+                flag = name.replace("_", "-")
+                raise OptionError(f"--{flag} must be {wanted}, not {getattr(self, name)!r}")
+
+
+def generate(problem: Problem) -> tuple[Tensor, Model]:
+    """Draw a true model, and then a tensor of events from it."""
+    truth = true_model(problem)
+    coords, values = zip(*draw_blocks(truth, problem.samples, problem.seed), strict=True)
     whole = np.ascontiguousarray(np.concatenate(coords, axis=1)), np.concatenate(values)
     return as_tensor(whole, truth), truth
 
@@ -43,58 +68,21 @@ def as_tensor(block: Block, truth: Model) -> Tensor:
     return Tensor(*block, truth.modes, truth.labels, positional=True)
 
 
-def check_problem(
-    shape: Sequence[int],
-    rank: int,
-    samples: int,
-    seed: int,
-    boost_fraction: float,
-    boost_scale: float,
-    collinearity: float | None,
-) -> None:
-    """Refuse arguments that describe no problem."""
-
-    def whole(value: object, least: int, most: float = math.inf) -> bool:
-        return isinstance(value, Integral) and least <= int(value) <= most
-
-    sizes_fine = len(shape) >= 2 and all(whole(size, 1, _MAX_SIZE) for size in shape)
-    alpha_fine = collinearity is None or 0 < collinearity < math.inf
-    for fine, flag, value, wanted in (
-        (sizes_fine, "shape", shape, f"two or more sizes from 1 to {_MAX_SIZE:,}"),
-        (whole(rank, 1), "rank", rank, "a whole number, at least 1"),
-        (whole(samples, 1, MAX_EXACT), "samples", samples, "a whole number from 1 to 2^53"),
-        (whole(seed, 0), "seed", seed, "a whole number, at least 0"),
-        (0 <= boost_fraction <= 1, "boost-fraction", boost_fraction, "from 0 to 1"),
-        (0 <= boost_scale <= 1e100, "boost-scale", boost_scale, "from 0 to 1e100"),
-        (alpha_fine, "collinearity", collinearity, "a positive number"),
-    ):
-        if not fine:
-            raise OptionError(f"--{flag} must be {wanted}, not {value!r}")
-
-
-def true_model(
-    shape: Sequence[int],
-    rank: int,
-    samples: int = 500_000,
-    seed: int = 0,
-    boost_fraction: float = 0.2,
-    boost_scale: float = 10,
-    collinearity: float | None = None,
-) -> Model:
+def true_model(problem: Problem) -> Model:
     """Draw factors in which a few entries of each column are boosted above the rest."""
-    check_problem(shape, rank, samples, seed, boost_fraction, boost_scale, collinearity)
+    shape, rank = problem.shape, problem.rank
     # A stream of its own: a fit with the same seed must not start from these numbers.
-    rng = np.random.default_rng([seed, 0x7E57, 0])
+    rng = np.random.default_rng([problem.seed, 0x7E57, 0])
     weights = 1 - rng.random(rank)
     factors = []
     for size in shape:
         columns = np.full((rank, size), _UNBOOSTED)
-        boosted = math.floor(boost_fraction * size + 0.5)
+        boosted = math.floor(problem.boost_fraction * size + 0.5)
         for column in columns:
             rows = rng.choice(size, boosted, replace=False)
-            column[rows] = 1 + boost_scale * rank * rng.random(boosted)
-        if collinearity is not None:
-            columns[1:] *= collinearity
+            column[rows] = 1 + problem.boost_scale * rank * rng.random(boosted)
+        if problem.collinearity is not None:
+            columns[1:] *= problem.collinearity
             columns[1:] += columns[0]
         sums = columns.sum(axis=1)
         columns /= sums[:, None]
@@ -105,7 +93,7 @@ def true_model(
     for n, columns in enumerate(factors):
         factors[n] = np.ascontiguousarray(columns[order].T)
     return Model(
-        weights[order] * samples,
+        weights[order] * problem.samples,
         tuple(factors),
         tuple(f"mode{n + 1}" for n in range(len(shape))),
         tuple(np.arange(1, size + 1) for size in shape),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import kltf
 from kltf.core.cells import sum_cells
 from kltf.core.compare.congruence import congruence
-from kltf.core.data.generate import draw_blocks, true_model
+from kltf.core.data.generate import Problem, draw_blocks, true_model
 from kltf.core.engine.layout import Layout
 from kltf.core.engine.schedule import Schedule
 from tests import oracle
@@ -21,7 +21,7 @@ def test_the_standard_problem_has_the_papers_nonzeros():
 
 @pytest.mark.parametrize("block", [10**6, 500])
 def test_events_follow_the_model(block):
-    truth = true_model((3, 4, 5), 2, 200_000)
+    truth = true_model(Problem((3, 4, 5), 2, 200_000))
     counts = np.zeros(truth.shape)
     for coords, values in draw_blocks(truth, 200_000, block_samples=block):
         assert not counts[tuple(coords)].any()
@@ -32,7 +32,7 @@ def test_events_follow_the_model(block):
 
 
 def test_collinearity():
-    factor = true_model((50, 50, 50), 20, boost_fraction=0.1, collinearity=0.1).factors[0]
+    factor = true_model(Problem((50, 50, 50), 20, boost_fraction=0.1, collinearity=0.1)).factors[0]
     unit = factor / np.linalg.norm(factor, axis=0)
     assert (unit.T @ unit).mean() == pytest.approx(0.99, abs=0.01)
 
