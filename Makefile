@@ -45,4 +45,4 @@ $(VENV)/.ready-dev $(VENV)/.ready-bench: $(VENV)/.ready-%: $(VENV)/.ready
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@
 
-include $(wildcard benchmarks/*.mk)
+include kltf/cli/batch/rules.mk $(wildcard benchmarks/*.mk)

@@ -1,8 +1,11 @@
-# Experiments and benchmarks. `option` and `quote` come from batch.mk.
+# Experiments and benchmarks.
 # Each saves its runs under runs/ as it goes, and skips them the next time.
 
 .PHONY: paper paper-docs robust bench bench-read bench-scale
 
+quote = $(batch_quote)
+# $(call option,--seeds,SEEDS) gives "--seeds 0 1 2", or nothing if SEEDS is empty.
+option = $(if $(strip $($2)),$1 $(foreach word,$($2),$(call quote,$(word))))
 out_option = $(if $(OUT),--out=$(call quote,$(OUT)))
 
 paper: | $(READY) ## rerun the paper's experiments (docs/paper.md)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from kltf.api.convert import convert
     from kltf.api.evaluate import evaluate
     from kltf.api.fit import fit
+    from kltf.api.gather import gather
     from kltf.api.generate import generate, generate_to
     from kltf.api.info import info
     from kltf.api.predict import predict
@@ -48,6 +49,7 @@ _NAMES = {
     "api.convert": "convert",
     "api.evaluate": "evaluate",
     "api.fit": "fit",
+    "api.gather": "gather",
     "api.generate": "generate generate_to",
     "api.info": "info",
     "api.predict": "predict",
@@ -72,6 +74,7 @@ __all__ = [
     "ClusterError", "DataError", "Evaluation", "Interrupted", "KltfError", "LimitError", "Model",
     "ModelError", "OptionError", "Options", "OutputError", "Progress", "RankScore", "Result",
     "Score", "Selection", "Start", "Sweep", "Tensor", "__version__", "convert", "evaluate", "fit",
+    "gather",
     "generate", "generate_to", "info", "load", "load_result", "predict", "read", "report", "save",
     "score", "select", "to_pyttb", "to_tables", "to_tensorly",
 ]  # fmt: skip

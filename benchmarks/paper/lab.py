@@ -1,4 +1,4 @@
-"""The experiments' files and fits. Every fit is a target of batch.mk, so none is done twice."""
+"""The experiments' files and fits. Every fit is a target of `make batch`, so none is done twice."""
 
 from __future__ import annotations
 

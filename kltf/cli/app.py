@@ -30,7 +30,10 @@ COMMANDS = (
     "score",
     "generate",
     "convert",
+    "gather",
+    "rules",
 )
+HIDDEN = ("recipe",)
 FAILED, BAD_USAGE, SIGNALLED = 1, 2, 128
 
 
@@ -72,7 +75,7 @@ def build(commands: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def run(args: Sequence[str]) -> int:
     """Run one command line and return its exit status. KLTF_DEBUG=1 lets tracebacks through."""
-    named = [name for name in args[:1] if name in COMMANDS]
+    named = [name for name in args[:1] if name in (*COMMANDS, *HIDDEN)]
     with _terminating_as_interrupt() as received:
         try:
             command = typer.main.get_command(build(named or COMMANDS))

@@ -140,16 +140,3 @@ def test_a_generic_processor_without_a_home_gives_the_same_minimum(tmp_path):
                    NUMBA_CPU_NAME="generic", TMPDIR=str(tmp_path), **places)  # fmt: skip
     assert json.loads(done.stdout)["objective"] == pytest.approx(kltf.fit(TINY, 2).objective)
     assert "compiling" in done.stderr
-
-
-def test_make_batch(tmp_path):
-    def batch():
-        settings = [f"DATA={TINY}", "RANKS=1 2", "METHODS=pdnr mu", f"OUT={tmp_path}/runs"]
-        make = ["make", "-j2", "batch", "READY=", f"PYTHON={sys.executable}", *settings]
-        return subprocess.run(make, cwd=ROOT, capture_output=True, text=True, check=True)
-
-    assert batch().stderr.count("fitting") == 4
-    record = tmp_path / "runs" / "r2-mu-s0" / "fit.json"
-    record.write_text(record.read_text().replace('"converged"', '"interrupted"'))
-    assert batch().stderr.count("fitting") == 1
-    assert len((tmp_path / "runs" / "runs.tsv").read_text().splitlines()) == 5

@@ -1,15 +1,16 @@
-# One fit per rank, method and seed, each a Make target. See docs/batch.md.
+# One fit per rank, method and seed, each a Make target. A Makefile sets DATA and RANKS, perhaps
+# METHODS, SEEDS, FLAGS, TRUTH, OUT and THREADS, and then has: include $(shell kltf rules)
 
-PYTHON ?= .venv/bin/python
+# The command that was installed with this file, which need not be on the PATH.
+batch_installed := $(wildcard $(dir $(lastword $(MAKEFILE_LIST)))../../../../../../bin/kltf)
+KLTF ?= $(or $(abspath $(batch_installed)),kltf)
 
-quote = '$(subst ','\'',$1)'
-# $(call option,--seeds,SEEDS) gives "--seeds 0 1 2", or nothing if SEEDS is empty.
-option = $(if $(strip $($2)),$1 $(foreach word,$($2),$(call quote,$(word))))
+batch_quote = '$(subst ','\'',$1)'
 
 .PHONY: batch batch-runs batch-always
 
 batch: batch-runs ## fit DATA= at all RANKS=, METHODS= and SEEDS=, and print one table
-	@$(PYTHON) -m benchmarks.batch_table $(batch_out) --truth=$(call quote,$(TRUTH))
+	@$(KLTF) recipe table $(batch_out) --truth=$(call batch_quote,$(TRUTH))
 
 ifeq ($(and $(DATA),$(RANKS)),)
 
@@ -18,10 +19,10 @@ batch-runs:
 
 else
 
-batch_name := $(shell basename -- $(call quote,$(DATA)) \
+batch_name := $(shell basename -- $(call batch_quote,$(DATA)) \
 	| sed -E 's/\.(gz|bz2|xz|zst|zip)$$//; s/(.)\.[^.]*$$/\1/; s/^\./_/' | tr -c 'A-Za-z0-9_.\n-' _)
 batch_out := $(patsubst %/,%,$(or $(OUT),runs/$(batch_name)))
-ifneq ($(shell printf %s $(call quote,$(batch_out)) | tr -d 'A-Za-z0-9_./+@,\200-\377-' | wc -c | tr -d ' '),0)
+ifneq ($(shell printf %s $(call batch_quote,$(batch_out)) | tr -d 'A-Za-z0-9_./+@,\200-\377-' | wc -c | tr -d ' '),0)
 $(error Make cannot name a target in OUT=$(OUT); choose a path without spaces or shell characters)
 endif
 
@@ -35,15 +36,15 @@ batch-runs: $(batch_fits)
 
 # Checked every time, but rewritten only when the data's content has changed.
 $(batch_out)/batch.json: batch-always | $(READY)
-	@$(PYTHON) -m benchmarks.batch prepare $@ --data=$(call quote,$(DATA)) \
-		--flags=$(call quote,$(FLAGS)) --truth=$(call quote,$(TRUTH)) \
-		--ranks=$(call quote,$(RANKS)) --methods=$(call quote,$(batch_methods)) \
-		--seeds=$(call quote,$(batch_seeds)) --threads=$(call quote,$(THREADS))
+	@$(KLTF) recipe prepare $@ --data=$(call batch_quote,$(DATA)) \
+		--flags=$(call batch_quote,$(FLAGS)) --truth=$(call batch_quote,$(TRUTH)) \
+		--ranks=$(call batch_quote,$(RANKS)) --methods=$(call batch_quote,$(batch_methods)) \
+		--seeds=$(call batch_quote,$(batch_seeds)) --threads=$(call batch_quote,$(THREADS))
 
 .PRECIOUS: $(batch_out)/batch.json $(batch_out)/%/fit.json
 $(batch_out)/%/fit.json: $(batch_out)/batch.json
-	@exec $(PYTHON) -m benchmarks.batch fit $(@D) --data=$(call quote,$(DATA)) \
-		--flags=$(call quote,$(FLAGS)) --threads=$(call quote,$(THREADS)) --runs=$(words $(batch_fits))
+	@exec $(KLTF) recipe fit $(@D) --data=$(call batch_quote,$(DATA)) \
+		--flags=$(call batch_quote,$(FLAGS)) --threads=$(call batch_quote,$(THREADS)) --runs=$(words $(batch_fits))
 
 # A checkpoint, and a fit ended by Ctrl-C, leave a fit.json that is not finished.
 batch_unfinished := $(shell grep -ls '"status": *"interrupted"' $(batch_out)/*/fit.json)

@@ -1,0 +1,1 @@
+"""Batch runs: rules for a Makefile, and the recipes that they call."""
