@@ -7,32 +7,24 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
-from urllib.parse import unquote
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kltf.core.errors import DataError
-from kltf.core.labels import natural_order
 from kltf.core.tensor import Tensor
 from kltf.io import arrow
 from kltf.io.formats.arrow_table import ROW_NUMBERS, ROWS, row_place, typed_column
-from kltf.io.messages import printable, reason, shown
+from kltf.io.formats.folders.walk import File as File
+from kltf.io.formats.folders.walk import files_in as files_in
+from kltf.io.messages import reason, shown
 from kltf.io.tabular.table import Part, Piece, Table
 from kltf.io.tabular.values import is_number
 
 MAGIC = b"PAR1"
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _METADATA = b"kltf"  # JSON: {"sizes": {column: size}, "base": 1}
-
-
-class File(NamedTuple):
-    path: Path
-    where: str
-    keys: dict[str, str]  # from the names of its folders
 
 
 @contextmanager
@@ -45,22 +37,6 @@ def guarded(where: str) -> Iterator[None]:
         raise DataError(
             f"{where}: is truncated, damaged or no Parquet file ({reason(error)})."
         ) from None
-
-
-def files_in(folder: Path) -> list[File]:
-    """Names that start with _ or . are their writers' bookkeeping."""
-    found = []
-    for place, folders, names in os.walk(folder, followlinks=True):
-        folders[:] = [name for name in folders if name[0] not in "_." or "=" in name]
-        pairs = (part.partition("=") for part in Path(place).relative_to(folder).parts)
-        keys = {unquote(key): unquote(value) for key, equals, value in pairs if equals}
-        paths = (Path(place, name) for name in names if name[0] not in "_.")
-        found += [File(path, printable(str(path)), keys) for path in paths]
-    if (folder / "model.json").exists():
-        raise DataError(f"{printable(str(folder))}: is a model, and data is wanted here.")
-    if not found:
-        raise DataError(f"{printable(str(folder))}: the folder holds no Parquet files.")
-    return [found[n] for n in natural_order([str(file.path) for file in found])]
 
 
 def groups_of(file: File) -> list[int]:
@@ -128,9 +104,16 @@ def _read(
                     f"{file.where}: the column {shown(name)} is absent, or occurs twice."
                 )
         texts = [name for name in own if arrow.is_text(schema.field(name).type)]
-        reader = pq.ParquetFile(handle, metadata=reader.metadata, read_dictionary=texts)
-        for batch in reader.iter_batches(ROWS, [group], own, use_threads=False):
+        old = {leaf.path for leaf in reader.schema if leaf.physical_type == "INT96"} & {*own}
+
+        def batches(names: list[str], **how: Any) -> Iterator[pa.RecordBatch]:
+            again = pq.ParquetFile(handle, metadata=reader.metadata, **how)
+            return again.iter_batches(ROWS, [group], names, use_threads=False)
+
+        coarse = batches([*old], coerce_int96_timestamp_unit="us") if old else None
+        for batch in batches(own, read_dictionary=texts):
             batch.validate(full=True)
+            batch = _unwrapped(batch, next(coarse)) if coarse else batch
             columns = [
                 typed_column(batch[name])
                 if name in stored
@@ -141,8 +124,16 @@ def _read(
             first += len(batch)
 
 
+def _unwrapped(batch: pa.RecordBatch, coarse: pa.RecordBatch) -> pa.RecordBatch:
+    """INT96 times are read as nanoseconds, which wrap around outside the years 1678 to 2262."""
+    for name, times in zip(coarse.column_names, coarse.columns, strict=True):
+        if np.abs(arrow.to_numpy(times.drop_null()).view(np.int64)).max(initial=0) >= 2**63 // 1000:
+            batch = batch.set_column(batch.column_names.index(name), name, times)
+    return batch
+
+
 def _constant(value: str, rows: int) -> pa.Array:
-    field = arrow.binaries([b"" if value == _HIVE_NULL else os.fsencode(value)])
+    field = arrow.binaries([os.fsencode(value)])
     return pa.DictionaryArray.from_arrays(arrow.from_numpy(np.zeros(rows, np.int8)), field)
 
 

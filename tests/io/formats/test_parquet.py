@@ -116,3 +116,17 @@ def test_the_sample():
     tensor = kltf.read(FLIGHTS)
     assert (tensor.shape, tensor.nonzeros, tensor.total) == ((4043, 104, 12), 171_096, 334_264)
     assert said(tensor) == "the modes are tailnum, dest, month; the counts are in count"
+
+
+@pytest.mark.parametrize("rows", [1, 4])
+def test_int96_times_do_not_wrap_around(tmp_path, rows):
+    days = [datetime.datetime(year, 12, 31) for year in (1, 2024, 9999)]
+    table = pa.table({"t": [*days, None], "who": list("abcd")})
+    pq.write_table(table, tmp_path / "t", row_group_size=rows, use_deprecated_int96_timestamps=True)
+    assert kltf.read(tmp_path / "t", drop_missing=True).labels[0].tolist() == days
+
+
+def test_int96_times_keep_their_nanoseconds(tmp_path):
+    table = pa.table({"t": pa.array([1, 2], pa.timestamp("ns")), "who": ["a", "a"]})
+    pq.write_table(table, tmp_path / "t", use_deprecated_int96_timestamps=True)
+    assert kltf.read(tmp_path / "t").shape == (2, 1)
