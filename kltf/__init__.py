@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from kltf.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from kltf.api.components import mix, top
     from kltf.api.convert import convert
     from kltf.api.evaluate import evaluate
     from kltf.api.fit import fit
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from kltf.io.read import read
 
 _NAMES = {
+    "api.components": "mix top",
     "api.convert": "convert",
     "api.evaluate": "evaluate",
     "api.fit": "fit",
@@ -74,9 +76,8 @@ __all__ = [
     "ClusterError", "DataError", "Evaluation", "Interrupted", "KltfError", "LimitError", "Model",
     "ModelError", "OptionError", "Options", "OutputError", "Progress", "RankScore", "Result",
     "Score", "Selection", "Start", "Sweep", "Tensor", "__version__", "convert", "evaluate", "fit",
-    "gather",
-    "generate", "generate_to", "info", "load", "load_result", "predict", "read", "report", "save",
-    "score", "select", "to_pyttb", "to_tables", "to_tensorly",
+    "gather", "generate", "generate_to", "info", "load", "load_result", "mix", "predict", "read",
+    "report", "save", "score", "select", "to_pyttb", "to_tables", "to_tensorly", "top",
 ]  # fmt: skip
 
 

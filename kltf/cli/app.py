@@ -23,6 +23,8 @@ from kltf.version import VERSION
 COMMANDS = (
     "fit",
     "report",
+    "top",
+    "mix",
     "info",
     "select",
     "predict",

@@ -8,17 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 from rich.console import RenderableType
-from rich.table import Table
 
+from kltf.cli.components import heaviest_components
 from kltf.cli.output import Output, table
-from kltf.core.labels import as_text
 from kltf.core.method_table import METHODS
-from kltf.core.model import Model
 from kltf.core.result import Result
 from kltf.io.messages import counted, safe
 from kltf.io.record import ENDINGS, to_record
-
-_COMPONENTS, _LABELS, _LABEL_WIDTH = 5, 3, 20
+from kltf.io.report.runs import Run
 
 
 def show_fit(output: Output, result: Result, folder: str) -> None:
@@ -49,24 +46,5 @@ def _summary(result: Result, folder: str) -> Iterator[RenderableType]:
     for mode, factor, kkt in zip(model.modes, model.factors, result.kkt_by_mode, strict=True):
         zeros = 1 - np.count_nonzero(factor) / factor.size
         sparsity.add_row(safe(mode), f"{len(factor):,}", f"{zeros:.1%}", f"{kkt:.1e}")
-    yield from ("", sparsity, "", _components(model), "")
+    yield from ("", sparsity, "", *heaviest_components(Run(folder, model, result)), "")
     yield f"Wrote {folder}. To look at it: kltf report {shlex.quote(folder)}"
-
-
-def _components(model: Model) -> Table:
-    assert model.labels is not None
-    made = table("", "share", *model.modes, left=2 + model.order)
-    for r in range(min(model.rank, _COMPONENTS)):
-        cells = [f"c{r + 1}", f"{model.weights[r] / (model.weights.sum() or 1):.1%}"]
-        for factor, labels in zip(model.factors, model.labels, strict=True):
-            column = factor[:, r]
-            top = np.argpartition(-column, min(_LABELS, len(column)) - 1)[:_LABELS]
-            top = top[np.lexsort((top, -column[top]))]
-            cells.append(", ".join(map(_short, as_text(labels[top[column[top] > 0]]))))
-        made.add_row(*cells)
-    return made
-
-
-def _short(label: str) -> str:
-    text = safe(label)
-    return text if len(text) <= _LABEL_WIDTH else text[: _LABEL_WIDTH - 3] + "..."

@@ -7,12 +7,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kltf.core.answers.leaders import Leaders, leaders
 from kltf.core.arrays import Array, Floats
 from kltf.core.model import Model
-from kltf.core.options import mode_numbers
 from kltf.io.messages import counted
 from kltf.io.report.ordered import Axis, find_axis
+from kltf.io.report.runs import Modes, Run, chosen_modes, labels_of
 from kltf.io.report.wording import percent, shown, visible
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """What the user asked to see of one model. None leaves the choice to the page or figure."""
+
+    numbers: Sequence[int] | None
+    top: int
+    by: str
+    ordered: Modes | None
+    mix: Modes | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +43,9 @@ class Card:
     number: int
     weight: float
     share: float
+    stability: float | None
+    unstable: bool
     panels: list[Panel]
-
-
-def labels_of(model: Model) -> tuple[Array, ...]:
-    return model.labels or tuple(np.arange(1, size + 1) for size in model.shape)
 
 
 def by_weight(model: Model) -> list[int]:
@@ -43,9 +53,9 @@ def by_weight(model: Model) -> list[int]:
     return (np.argsort(-model.weights, kind="stable") + 1).tolist()
 
 
-def find_axes(model: Model, ordered: Sequence[str | int] | None) -> list[Axis | None]:
+def find_axes(model: Model, ordered: Modes | None) -> list[Axis | None]:
     """An axis for exactly the `ordered` modes or, without them, for those that look ordered."""
-    chosen = range(model.order) if ordered is None else mode_numbers(ordered, model.modes)
+    chosen = range(model.order) if ordered is None else chosen_modes(ordered, model)
     return [
         find_axis(mode, labels, insist=ordered is not None) if n in chosen else None
         for n, (mode, labels) in enumerate(zip(model.modes, labels_of(model), strict=True))
@@ -53,35 +63,33 @@ def find_axes(model: Model, ordered: Sequence[str | int] | None) -> list[Axis | 
 
 
 def make_cards(
-    model: Model, numbers: Sequence[int], axes: Sequence[Axis | None], top: int, width: int
+    run: Run, numbers: Sequence[int], axes: Sequence[Axis | None], top: int, width: int, by: str
 ) -> list[Card]:
-    """Cards with `top` labels for each unordered mode, cut to `width` characters."""
-    total = float(model.weights.sum()) or 1.0
-    modes = list(zip(map(visible, model.modes), model.factors, labels_of(model), axes, strict=True))
-    cards = []
-    for number in numbers:
-        panels = [
-            _leaders(mode, factor[:, number - 1], labels, top, width)
-            if axis is None
-            else _profile(mode, factor[:, number - 1], axis)
-            for mode, factor, labels, axis in modes
-        ]
-        weight = float(model.weights[number - 1])
-        cards.append(Card(number, weight, weight / total, panels))
-    return cards
+    """Cards with `top` labels in the order `by` for each unordered mode, cut to `width`."""
+    model, by_mode = run.model, []
+    for n, (labels, axis) in enumerate(zip(labels_of(model), axes, strict=True)):
+        mode, columns = visible(model.modes[n]), [model.factors[n][:, k - 1] for k in numbers]
+        if axis:
+            by_mode.append([_profile(mode, column, axis) for column in columns])
+        else:
+            found = zip(columns, leaders(model, n, numbers, top, by), strict=True)
+            by_mode.append([_list(mode, column, labels, best, width) for column, best in found])
+    return [
+        Card(k, model.weights[k - 1], run.share(k), run.stability(k), k in run.unstable, panels)
+        for k, *panels in zip(numbers, *by_mode, strict=True)
+    ]
 
 
-def _leaders(mode: str, column: Floats, labels: Array, top: int, width: int) -> Panel:
-    rows = np.flatnonzero(column)
-    values, held = column[rows], len(rows)
-    if held > top:
-        rows = rows[values >= np.partition(values, -top)[-top]]
-    rows = rows[np.argsort(-column[rows], kind="stable")[:top]]
-    shares = column[rows].tolist()
-    rest = max(float(values.sum()) - sum(shares), np.finfo(float).tiny)
-    caption = f"{held - top:,} more hold {percent(rest)}" if held > top else "no others"
-    if held == top + 1:
-        caption = caption.replace("hold", "holds")
+def _list(mode: str, column: Floats, labels: Array, best: Leaders, width: int) -> Panel:
+    rows, shares = best.rows[: best.telling], best.shares[: best.telling].tolist()
+    others = np.count_nonzero(column) - len(rows)
+    rest = percent(max(float(column.sum()) - sum(shares), np.finfo(float).tiny))
+    if not shares:
+        caption = "no label tells it apart"
+    elif others:
+        caption = f"{others:,} more {'hold' if others > 1 else 'holds'} {rest}"
+    else:
+        caption = "no others"
     return Panel(mode, shown(labels[rows], width), shares, caption)
 
 

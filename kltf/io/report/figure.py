@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "pdf")
 COLORS = ("#2a6fb0", "#d9722b", "#2f9277", "#9459b0", "#c2455f", "#8a7a2e", "#3aa3c2", "#6b7280")
+# For components. Neighbours differ in hue and in lightness, since they touch in a stacked bar.
+SHADES = (
+    "#2a6fb0", "#f0a04b", "#2f9277", "#e58a9b", "#6f4a9c", "#d8cb5a", "#b5402f", "#7cc4e0",
+    "#6b5334", "#9fd08c", "#b0418c", "#b9bec7", "#15525e", "#f5cfa0", "#71801f", "#c3a6e0",
+    "#3b3f4a", "#5fd3bd", "#d9622b", "#8fa3f0",
+)  # fmt: skip
 INK, MUTED, FAINT = "#1d2430", "#5d6675", "#e3e6eb"
 _DPI = 160
 _MOST_PIXELS = 16_000  # along one side

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kltf.core.answers.mixes import mixes
 from kltf.core.arrays import Array, Floats
 from kltf.core.model import Model
-from kltf.io.report.cards import labels_of
+from kltf.io.report.runs import labels_of
 from kltf.io.report.wording import shown
 
 LEAST_SHARE = 0.01  # of a label's expected count, for a component to hold it
@@ -86,10 +87,9 @@ def _holders(factor: Floats, weights: Floats, rows: Array, most: int) -> tuple[A
     percents = np.empty((len(rows), most), np.uint8)
     step = max(1, _CHUNK_ENTRIES // len(weights))
     for start in range(0, len(rows), step):
-        counts = factor[rows[start : start + step]] * weights
-        best = np.argsort(-counts, axis=1)[:, :most]
-        sums = counts.sum(axis=1, keepdims=True)
-        shares = np.take_along_axis(counts, best, axis=1) / np.where(sums > 0, sums, 1)
+        mix = mixes(factor[rows[start : start + step]], weights)[1]
+        best = np.argsort(-mix, axis=1)[:, :most]
+        shares = np.take_along_axis(mix, best, axis=1)
         numbers[start : start + step] = best + 1
         percents[start : start + step] = np.where(shares >= LEAST_SHARE, np.rint(100 * shares), 0)
     return numbers, percents

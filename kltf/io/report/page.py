@@ -13,32 +13,29 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from kltf.core.answers.diagnose import dead_components
+from kltf.core.answers.leaders import ORDERS
 from kltf.core.compare.sparsity import THRESHOLDS, count_small
 from kltf.io.report import compare
-from kltf.io.report.cards import by_weight, find_axes, make_cards
+from kltf.io.report.cards import View, by_weight, find_axes, make_cards
 from kltf.io.report.curves import draw_curves
-from kltf.io.report.figure import COLORS, render
+from kltf.io.report.figure import COLORS, SHADES, render
 from kltf.io.report.index import LEAST_SHARE, build_index
+from kltf.io.report.mixes import HEIGHT, in_words, make_strip
 from kltf.io.report.pictures import draw_sparsity
-from kltf.io.report.runs import Run, summary
+from kltf.io.report.runs import UNSTABLE, Run, chosen_modes, summary
 from kltf.io.report.wording import amount, percent, visible
 from kltf.version import VERSION
 
 _LABEL_WIDTH = 200  # as in the index, so that the search finds what a card shows
 
 
-def model_page(
-    run: Run,
-    warnings: Sequence[tuple[str, str]],
-    numbers: Sequence[int] | None,
-    ordered: Sequence[str | int] | None,
-    top: int,
-) -> str:
+def model_page(run: Run, warnings: Sequence[tuple[str, str]], view: View) -> str:
     model = run.model
-    axes = find_axes(model, ordered)
-    numbers = [n for n in by_weight(model) if numbers is None or n in numbers]
+    axes = find_axes(model, view.ordered)
+    numbers = [n for n in by_weight(model) if view.numbers is None or n in view.numbers]
     modes = [visible(mode, 60) for mode in model.modes]
-    cards = make_cards(model, numbers, axes, top, _LABEL_WIDTH)
+    cards = {by: make_cards(run, numbers, axes, view.top, _LABEL_WIDTH, by) for by in ORDERS}
+    mixed = range(model.order) if view.mix is None else chosen_modes(view.mix, model)
     index = build_index(model)
     return _fill(
         "model.html",
@@ -47,12 +44,16 @@ def model_page(
         summary=summary(run),
         warnings=warnings,
         cards=cards,
+        by=view.by,
+        least_stability=UNSTABLE,
+        strips=[make_strip(model, n, axes[n]) for n in mixed if model.rank > 1],
+        strip_height=HEIGHT,
         dead=dead_components(model),
-        example=next((p.names[0] for p in cards[0].panels if p.names and not p.axis), ""),
+        example=next((p.names[0] for p in cards[view.by][0].panels if p.names and not p.axis), ""),
         index=index,
         search={"modes": modes, "sizes": index.sizes, "entries": index.entries},
         least_share=LEAST_SHARE,
-        thresholds=THRESHOLDS,
+        small_headings=["labels", "exact zeros", *(f"below {t}" for t in THRESHOLDS)],
         small=[
             (mode, len(factor), count_small(factor).sum(axis=0) / factor.size)
             for mode, factor in zip(modes, model.factors, strict=True)
@@ -94,7 +95,7 @@ def _fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, amount=amount)
+    environment.filters.update(percent=percent, amount=amount, in_words=in_words)
     folder = files(__package__) / "templates"
     script = (folder / "search.js").read_text("utf-8")
     return environment.get_template(template).render(
@@ -103,6 +104,7 @@ def _fill(template: str, **values: Any) -> str:
         # The page's security policy lets this one script run, and nothing load.
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         colors=COLORS,
+        shades=SHADES,
         version=VERSION,
         **values,
     )

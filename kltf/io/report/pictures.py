@@ -1,4 +1,4 @@
-"""Pictures of one model: its components, its exact zeros and the pattern of its factors."""
+"""Pictures of one model: its components, its labels' mixes, and where its exact zeros lie."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from kltf.core.arrays import Floats
 from kltf.core.model import Model
 from kltf.io.report.cards import Card, Panel
-from kltf.io.report.figure import COLORS, INK, MUTED
+from kltf.io.report.figure import COLORS, INK, MUTED, SHADES
+from kltf.io.report.mixes import Strip
 from kltf.io.report.ordered import Axis
 from kltf.io.report.wording import amount, percent, visible
 
@@ -36,7 +37,10 @@ def draw_cards(figure: Figure, cards: Sequence[Card]) -> None:
                 _draw_leaders(axes, panel, bars, COLORS[n % len(COLORS)])
             if card is cards[0]:
                 axes.set_title(visible(panel.mode, 28))
-        row[0].set_ylabel(f"component {card.number}\n{percent(card.share)} of all", color=INK)
+        lines = [f"component {card.number}", f"{percent(card.share)} of all"]
+        if card.stability is not None:
+            lines.append(f"{'unstable:' if card.unstable else 'stability'} {card.stability:.2f}")
+        row[0].set_ylabel("\n".join(lines), color=INK)
     figure.align_ylabels(grid[:, 0])
 
 
@@ -57,6 +61,27 @@ def _draw_profile(axes: Axes, panel: Panel, axis: Axis, color: str) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.tick_params(labelsize=8)
+
+
+def draw_mixes(figure: Figure, strips: Sequence[Strip]) -> None:
+    """A row of stacked bars for each mode."""
+    figure.set_size_inches(11, 0.6 + 2.4 * len(strips))
+    for strip, (axes,) in zip(strips, figure.subplots(len(strips), squeeze=False), strict=True):
+        edges, sides = strip.edges(), np.arange(len(strip.names) + 1) - 0.5
+        for r in range(strip.shares.shape[1] if strip.names else 0):
+            color = SHADES[r % len(SHADES)]
+            axes.stairs(edges[:, r + 1], sides, baseline=edges[:, r], fill=True, color=color)
+        wide = [group for group in strip.groups if group[2] > len(strip.names) / 40]
+        ticks = {first + (size - 1) / 2: f"c{number}" for number, first, size in wide}
+        ticks |= {k: visible(strip.names[k], 24) for k in strip.ticks}
+        upright = strip.in_order or len(strip.ticks) <= 6
+        axes.set_xticks(list(ticks), ticks.values(), rotation=0 if upright else 90)
+        axes.set(title=f"{strip.mode}: {strip.caption}", ylim=(0, 1))
+        axes.margins(x=0)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    keys = figure.axes[0].patches[: len(SHADES)]
+    names = [f"c{r + 1}" for r in range(len(keys))]
+    figure.legend(keys, names, loc="outside lower center", ncols=10)
 
 
 def draw_sparsity(figure: Figure, model: Model, axes_of: Sequence[Axis | None]) -> None:

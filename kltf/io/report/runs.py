@@ -6,20 +6,26 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kltf.core.answers.diagnose import dead_components, near_duplicates
+from kltf.core.arrays import Array
 from kltf.core.method_table import METHODS
 from kltf.core.model import Model
+from kltf.core.options import mode_numbers
 from kltf.core.result import Result
 from kltf.io.messages import counted
 from kltf.io.models.folder import load_result
 from kltf.io.models.other_libraries import as_model
 from kltf.io.record import ENDINGS, DataFacts, Fit
 from kltf.io.report.wording import amount, listed, percent, visible
+
+UNSTABLE = 0.8  # a component of lower stability is marked
+Modes = str | int | Sequence[str | int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,33 @@ class Run:
     def zero_share(self) -> float:
         factors = self.model.factors
         return 1 - sum(map(np.count_nonzero, factors)) / sum(factor.size for factor in factors)
+
+    def title(self, number: int) -> str:
+        return f"c{number}"
+
+    def share(self, number: int) -> float:
+        """That component's share of all counts."""
+        return float(self.model.weights[number - 1] / (self.model.weights.sum() or 1))
+
+    def stability(self, number: int) -> float | None:
+        return self.fit.stability[number - 1] if self.fit and self.fit.stability else None
+
+    @cached_property
+    def unstable(self) -> list[int]:
+        """Components, from 1. They are judged by the two decimals that are shown."""
+        figures = self.fit.stability if self.fit else ()
+        return [number for number, each in enumerate(figures, 1) if round(each, 2) < UNSTABLE]
+
+
+def labels_of(model: Model) -> tuple[Array, ...]:
+    return model.labels or tuple(np.arange(1, size + 1) for size in model.shape)
+
+
+def chosen_modes(chosen: Modes, model: Model) -> tuple[int, ...]:
+    """Indices from 0, for a name or a number, a list of them, or a text with commas or `none`."""
+    if isinstance(chosen, str) and chosen not in model.modes:
+        chosen = [] if chosen in ("", "none") else [mode.strip() for mode in chosen.split(",")]
+    return mode_numbers([chosen] if isinstance(chosen, str | int) else chosen, model.modes)
 
 
 def load_runs(sources: Sequence[Any]) -> list[Run]:
@@ -119,6 +152,11 @@ def warnings(run: Run) -> list[tuple[str, str]]:
     if dead := dead_components(run.model):
         subject = f"Components {listed(dead)} carry" if dead[1:] else f"Component {dead[0]} carries"
         found.append(("Dead components", f"{subject} no weight. A lower rank does as well."))
+    if shaky := run.unstable:
+        named = f"Components {listed(shaky, 12)} have" if shaky[1:] else f"Component {shaky[0]} has"
+        cause = "Other starts divide those counts differently, so do not read much into"
+        text = f"{named} a stability below {UNSTABLE}. {cause} {'them' if shaky[1:] else 'it'}."
+        found.append(("Unstable components", text))
     if pairs := near_duplicates(run.model):
         named = listed([f"{a} with {b} ({alike:.2f})" for a, b, alike in pairs[:6]])
         more = f", among {len(pairs):,} such pairs" if len(pairs) > 6 else ""

@@ -113,6 +113,14 @@ byId("cards").addEventListener("click", ({ target }) => {
   box.value = `${layout.modes[target.closest(".panel").dataset.mode]}: ${target.textContent}`;
   search();
 });
+// The mixes link to cards that a search may have hidden.
+byId("mixes")?.addEventListener("click", async ({ target }) => {
+  const link = target.closest("a");
+  if (!link || !box.value) return;
+  box.value = "";
+  await search();
+  byId(link.hash.slice(1)).scrollIntoView();
+});
 // A link can hold a search: report.html#find=label
 box.value ||= new URLSearchParams(location.hash.slice(1)).get("find") ?? "";
 if (box.value) search();
