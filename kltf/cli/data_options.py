@@ -12,7 +12,7 @@ import typer
 from kltf.cli.groups import Group, flag, text
 
 Data = Annotated[
-    str, typer.Argument(metavar="DATA", help="A file, a folder of Parquet parts, or - for stdin.")
+    str, typer.Argument(metavar="DATA", help="A file, a folder, a glob, or - for stdin.")
 ]
 
 
@@ -27,12 +27,23 @@ _OPTIONS = {
         None,
         text(
             "A,B,...",
-            "The columns that are modes. Bucket a time with :hour, :day, :week, :month, :year, "
-            ":hour-of-day or :weekday.",
+            "The columns that are modes; A+B joins two. Bucket a time with :hour, :day, :week, "
+            ":month, :year, :hour-of-day or :weekday.",
         ),
     ),
     "value": _option(str | None, None, text("NAME", "The column that holds the counts.")),
     "events": _option(bool, False, flag("--events", "Count each row once.")),
+    "layout": _option(
+        str | None, None, text("wide|long", "Labels across the top, or one cell in each row.")
+    ),
+    "ignore": _option(str | None, None, text("A,B,...", "Columns to leave out.")),
+    "blank": _option(str | None, None, text("zero|unobserved", "What a blank or NaN count is.")),
+    "layer": _option(
+        str | None, None, text("NAME", "The layer, variable or sheet, in a file with several.")
+    ),
+    "skip_bad_rows": _option(
+        bool, False, flag("--skip-bad-rows", "Leave out rows with a bad time, count or length.")
+    ),
     "shape": _option(str | None, None, text("IxJ...", "Declare sizes; indices become positions.")),
     "drop_missing": _option(
         bool, False, flag("--drop-missing", "Leave out rows with an empty label.")

@@ -19,11 +19,13 @@ from kltf.core.errors import DataError, OptionError
 from kltf.core.limits import check_total
 from kltf.io.formats import parquet
 from kltf.io.messages import printable
-from kltf.io.read import TABLE_OPTIONS
-from kltf.io.read_options import Reading
-from kltf.io.tabular.assemble import Labelled, Tally, account, label_modes
+from kltf.io.read_options import TABLE_OPTIONS, Reading
+from kltf.io.tabular.assemble import Labelled, account, label_keys
 from kltf.io.tabular.choose import choose
 from kltf.io.tabular.codes import unite
+from kltf.io.tabular.faults import BadRows
+from kltf.io.tabular.found import Tally, blank_notes
+from kltf.io.tabular.modes import name_of
 from kltf.io.text.decompress import opened
 
 
@@ -81,6 +83,11 @@ class Loader:
         reading.refuse("Parquet", *TABLE_OPTIONS)
         table, count = parquet.as_table(files, where), len(self._workers)
         choice = choose(table, reading)
+        if len(choice.keys) > len(choice.modes) or reading.blank == "unobserved":
+            raise OptionError(
+                "a cluster neither joins columns nor keeps blank counts. Write the joined table "
+                "with kltf convert, and list the blank cells in --unobserved"
+            )
         shares = [
             tasks.Share(files, choice, reading.decimal or ".", k, count) for k in range(count)
         ]
@@ -109,10 +116,15 @@ class Loader:
             ]
             return [self._submit(k, partial(shares[k].load, own[k], shape)) for k in range(count)]
 
-        found = label_modes(table, choice, reading, [distinct for distinct, _ in united], place)
+        found = label_keys(table, choice, reading, [distinct for distinct, _ in united], place)
         self._fraction = 0.2
         facts = self._facts(loaded := read(found))
         dropped = sum(fact["dropped"] for fact in facts)
+        bad = BadRows(reading.skip_bad_rows)
+        for fact in facts:
+            bad.add(fact["bad"].count, fact["bad"].first)
+        blanks = sum(fact["blanks"] for fact in facts)
+        notes = found.notes + found.losses([own.copy for own in occurrences], dropped, bad)
         if dropped and choice.shape is None:
             found = _pruned(found, [fact["used"] for fact in facts], where)
             loaded = read(found)
@@ -124,13 +136,13 @@ class Loader:
         tally = Tally(*map(sum, zip(*(shard.facts["tally"] for shard in shards[0]), strict=True)))
         tally = tally._replace(
             duplicates=tally.duplicates + sum(fact["duplicates"] for fact in facts),
-            zeros=sum(fact["zeros"] for fact in facts),
+            zeros=sum(fact["zeros"] for fact in facts) - blanks,
         )
-        missing = [
-            int(n[marked].sum()) for n, marked in zip(occurrences, found.missing, strict=True)
-        ]
-        notes = account(table, choice, found, tally, missing, dropped)
-        return Loaded(tuple(mode.name for mode in choice.modes), found.labels, shards, notes)
+        check_total(tally.total, where)
+        notes += blank_notes(blanks, reading.blank)
+        nonzeros = sum(int(shard.facts["lengths"].sum()) for shard in shards[0])
+        said = account(table, choice, notes, tally, shape, nonzeros)
+        return Loaded(tuple(map(name_of, choice.modes)), found.labels, shards, said)
 
     def _deal(
         self, loaded: list[Any], mode: int, lengths: Array, shape: tuple[int, ...]

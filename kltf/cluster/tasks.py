@@ -21,9 +21,9 @@ from kltf.core.errors import DataError
 from kltf.core.rows.batch import Job
 from kltf.io import arrow
 from kltf.io.formats import parquet
-from kltf.io.tabular.assemble import Tally
 from kltf.io.tabular.choose import Choice
 from kltf.io.tabular.collect import Collected, collect
+from kltf.io.tabular.found import Tally
 from kltf.version import VERSION
 
 Held = dict[str, Any]  # arrays and figures; Dask measures a dictionary, and moves it without copies
@@ -66,6 +66,8 @@ class Share:
             "zeros": cells.zeros,
             "dropped": dropped,
             "used": used,
+            "bad": collected.bad,
+            "blanks": collected.blanks,
         }
         return {"coords": cells.coords, "values": cells.values, "facts": facts}
 

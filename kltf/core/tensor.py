@@ -67,7 +67,7 @@ class Tensor:
             )
         with np.errstate(over="ignore"):
             check_total(float(counts.sum(dtype=np.float64)), _WHERE)
-        sizes = _sizes(index, shape)
+        sizes = sizes_of(index, shape)
         names = default_modes(len(sizes)) if modes is None else tuple(map(str, modes))
         if len(names) != len(sizes) or len(set(names)) != len(sizes):
             raise DataError(f"The tensor has {len(sizes)} modes, and needs as many distinct names.")
@@ -112,12 +112,14 @@ def real_numbers(data: ArrayLike, what: str) -> Array:
     return array
 
 
-def _sizes(index: Array, shape: Sequence[int] | None) -> tuple[int, ...]:
-    if index.dtype.kind == "f" and not (np.isfinite(index) & (index == np.rint(index))).all():
-        raise DataError("The coordinates must be whole numbers.")
-    if index.min() < 0:
-        raise DataError(f"The coordinates count from 0, and one is {index.min()}.")
-    needed = tuple(int(top) + 1 for top in index.max(axis=1))
+def sizes_of(index: Sequence[Array] | Array, shape: Sequence[int] | None) -> tuple[int, ...]:
+    """The shape, which the coordinates must fit; without one, the least that they do."""
+    for row in index:
+        if row.dtype.kind == "f" and not (np.isfinite(row) & (row == np.rint(row))).all():
+            raise DataError("The coordinates must be whole numbers.")
+        if row.min() < 0:
+            raise DataError(f"The coordinates count from 0, and one is {row.min()}.")
+    needed = tuple(int(row.max()) + 1 for row in index)
     sizes = needed if shape is None else tuple(int(size) for size in shape)
     if len(sizes) != len(needed):
         raise DataError(f"The shape has {len(sizes)} modes, and the coordinates {len(needed)}.")

@@ -7,23 +7,27 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
-from kltf.core.arrays import Array
 from kltf.core.errors import DataError
+from kltf.core.limits import check_total
 from kltf.core.result import ProgressCallback
-from kltf.core.tensor import Tensor, real_numbers
+from kltf.core.tensor import Tensor, real_numbers, sizes_of
 from kltf.io.formats.arrow_table import as_table
-from kltf.io.read import TABLE_OPTIONS, read
-from kltf.io.read_options import Reading, ReadOptions
-from kltf.io.tabular.assemble import assemble
+from kltf.io.read import Content, open_path, understand
+from kltf.io.read_options import MATRIX_OPTIONS, TABLE_OPTIONS, Reading, ReadOptions
+from kltf.io.tabular import keys
+from kltf.io.tabular.found import Found
+from kltf.io.tabular.matrix import Matrix
+from kltf.io.tabular.table import Table
 
-_Cells = tuple[Any, Any, Sequence[int] | None]  # coordinates, values, shape
+_WHERE = "The data"
 
 
 def as_tensor(
@@ -35,9 +39,56 @@ def as_tensor(
     from 1, and `modes` names the axes. Coordinates are one row of indices for each mode; their
     transpose serves too, unless it is square.
     """
-    if isinstance(data, str | os.PathLike):
-        return read(data, progress=progress, **options)
+    return read_data(data, progress=progress, **options).whole()
+
+
+def read_data(
+    data: Any,
+    *,
+    progress: ProgressCallback | None = None,
+    empty_ok: bool = False,
+    **options: Unpack[ReadOptions],
+) -> Found:
+    """As `as_tensor`, with the zeros and the blanks. With `empty_ok`, no nonzero is needed."""
     reading = Reading.of(**options)
+    if is_instance(data, "numpy.ma", "MaskedArray"):
+        reading = replace(reading, blank=reading.blank or "unobserved")
+    with _opened(data, reading) as (format, content):
+        return understand(format, content, reading, progress, empty_ok)
+
+
+def read_keys(
+    table: Any, modes: Sequence[str], number: str | None = None, **options: Unpack[ReadOptions]
+) -> keys.Keys:
+    """The rows of a table whose columns are some of these `modes`, and the column `number`."""
+    reading = replace(Reading.of(**options), expected=(*modes, *filter(None, [number])))
+    with _opened(table, reading) as (format, content):
+        return keys.read_keys(_as_rows(format, content), modes, number, reading)
+
+
+def read_columns(table: Any, **options: Unpack[ReadOptions]) -> dict[str, np.ndarray]:
+    """The columns of a table of labels, in the order of its rows."""
+    reading = replace(Reading.of(**options), expected=())
+    with _opened(table, reading) as (format, content):
+        return keys.read_columns(_as_rows(format, content), reading)
+
+
+def _as_rows(format: str, content: Content) -> Table:
+    if not isinstance(content, Table):
+        raise DataError(f"A table with named columns is wanted here, not {format}.")
+    return content
+
+
+@contextmanager
+def _opened(data: Any, reading: Reading) -> Iterator[tuple[str, Content]]:
+    if isinstance(data, str | os.PathLike):
+        with open_path(data, reading) as found:
+            yield found
+    else:
+        yield type(data).__name__, _as_content(data, reading)
+
+
+def _as_content(data: Any, reading: Reading) -> Content:
     if isinstance(data, Tensor):
         reading.refuse("a tensor that is already read")
         return data
@@ -47,11 +98,9 @@ def as_tensor(
         raise DataError(f"the table cannot be read: {error}") from error
     if table is not None:
         reading.refuse("a table", *TABLE_OPTIONS)
-        tensor = assemble(as_table(table), reading)
-        return replace(tensor, notes=(*notes, *tensor.notes))
-    coords, values, own_shape = _as_cells(data)
-    reading.refuse("an array", "modes", "shape")
-    return Tensor.from_coords(coords, values, reading.shape or own_shape, reading.modes)
+        return replace(as_table(table), notes=notes)
+    reading.refuse("an array", *MATRIX_OPTIONS)
+    return _as_matrix(data)
 
 
 def is_instance(thing: object, library: str, *classes: str) -> bool:
@@ -109,41 +158,35 @@ def _holds_intervals(cells: Any) -> bool:
     return str(kind.categories.dtype if kind.name == "category" else kind).startswith("interval")
 
 
-def _as_cells(data: Any) -> _Cells:
+def _as_matrix(data: Any) -> Matrix:
     if is_instance(data, "scipy.sparse", "sparray", "spmatrix"):
         cells = data.tocoo()
-        return np.array(cells.coords), cells.data, cells.shape
+        return Matrix.sparse(cells.coords, cells.data, cells.shape, _WHERE)
     if is_instance(data, "sparse", "SparseArray"):
         if data.fill_value != 0:
             raise DataError(f"the sparse array is filled with {data.fill_value}; it must be 0")
         cells = data.asformat("coo")
-        return cells.coords, cells.data, cells.shape
+        return Matrix.sparse(cells.coords, cells.data, cells.shape, _WHERE)
     if is_instance(data, "pyttb", "sptensor"):
         if not data.nnz:
             raise DataError("the tensor has no nonzeros")
-        return data.subs.T, data.vals.ravel(), data.shape
+        return Matrix.sparse(data.subs.T, data.vals.ravel(), data.shape, _WHERE)
     if is_instance(data, "pyttb", "tensor"):
-        return _from_dense(data.data)
+        return Matrix.dense(data.data, _WHERE)
     if isinstance(data, tuple) and len(data) == 2:
         return _from_pair(*data)
     if isinstance(data, list) or hasattr(data, "__array__"):
-        if np.ma.is_masked(data):
-            raise DataError("the array has masked cells; every cell needs a count, if only 0")
-        return _from_dense(real_numbers(data, "entries"))
+        array = real_numbers(data, "entries")
+        if is_instance(data, "numpy.ma", "MaskedArray"):
+            array = np.where(np.ma.getmaskarray(data), np.nan, array)
+        return Matrix.dense(array, _WHERE)
     raise DataError(
         f"a {type(data).__name__} is no count tensor; give a path, a table, "
         "a sparse or dense array, or a tuple (coordinates, values)"
     )
 
 
-def _from_dense(array: Array) -> _Cells:
-    if array.ndim < 2:
-        raise DataError(f"the array has {array.ndim} dimension(s); a tensor needs at least 2")
-    cells = np.nonzero(array)
-    return np.array(cells), array[cells], array.shape
-
-
-def _from_pair(coords: Any, values: Any) -> _Cells:
+def _from_pair(coords: Any, values: Any) -> Matrix:
     coords, values = real_numbers(coords, "coordinates"), real_numbers(values, "values")
     if values.ndim == 2 and values.shape[1] == 1:
         values = values.ravel()
@@ -152,4 +195,6 @@ def _from_pair(coords: Any, values: Any) -> _Cells:
             f"coordinates of shape {coords.shape} do not go with values of shape {values.shape}; "
             "give (order, n) and (n,)"
         )
-    return coords if coords.shape[1] == len(values) else coords.T, values, None
+    check_total(len(values), _WHERE)
+    coords = coords if coords.shape[1] == len(values) else coords.T
+    return Matrix.sparse(coords, values, sizes_of(coords, None), _WHERE)

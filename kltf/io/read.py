@@ -1,26 +1,78 @@
-"""`kltf.read`: tell a file's format by its content, and read it."""
+"""`kltf.read`: tell a file's format by its content, and take its data to a tensor."""
 
 from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Callable
-from pathlib import Path
-from typing import Unpack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple, Unpack
 
 from kltf.core.errors import DataError
 from kltf.core.result import Progress, ProgressCallback
 from kltf.core.tensor import Tensor
-from kltf.io.formats import delimited, matrix_market, npz, parquet, toolbox
-from kltf.io.formats.dialect import sniff
+from kltf.io.formats import matrix_market, npz, parquet, toolbox
 from kltf.io.formats.header import Header
-from kltf.io.messages import printable, reason
-from kltf.io.read_options import Reading, ReadOptions
-from kltf.io.tabular.assemble import assemble
+from kltf.io.formats.text import delimited
+from kltf.io.messages import reason
+from kltf.io.read_options import TABLE_OPTIONS, TEXT_OPTIONS, Reading, ReadOptions
+from kltf.io.tabular.assemble import from_long
+from kltf.io.tabular.choose import choose
+from kltf.io.tabular.found import Found
+from kltf.io.tabular.matrix import Matrix, from_matrix
+from kltf.io.tabular.table import Table
 from kltf.io.text.decompress import Source, opened
 from kltf.io.text.lines import head
 
-TABLE_OPTIONS = ("modes", "value", "events", "shape", "drop_missing", "decimal", "date_order")
+Content = Table | Matrix | Tensor
+
+
+class Format(NamedTuple):
+    """`options` are the fields of `Reading` that mean something for it."""
+
+    name: str
+    claims: Callable[[Source], bool]
+    open: Callable[[Source, Reading], Content]
+    options: tuple[str, ...]
+
+
+def _parquet(source: Source, _: Reading) -> Table:
+    if source.is_folder:
+        return parquet.as_table(parquet.files_in(source.path), source.where)
+    return parquet.as_table([parquet.File(source.path, source.where, {})], source.where)
+
+
+def _matrix_market(source: Source, reading: Reading) -> Tensor:
+    header = Header(source, head(source))
+    return matrix_market.read_matrix_market(head(source)[0], header, reading, lambda _: None)
+
+
+def _declared(source: Source) -> Table | Tensor | None:
+    header = Header(source, head(source))
+    return toolbox.read_toolbox(header) or toolbox.read_extended(header)
+
+
+def _toolbox_or_text(source: Source, reading: Reading) -> Content:
+    found = _declared(source)
+    if isinstance(found, Tensor):
+        reading.refuse("a dense tensor", "encoding")
+    return found or delimited.open_text(source, reading)
+
+
+# The first that claims a source reads it. Those that are not text come first.
+FORMATS = (
+    Format("Parquet", lambda s: s.magic.startswith(parquet.MAGIC), _parquet, TABLE_OPTIONS),
+    Format("an .npz file", npz.is_npz, lambda source, _: npz.read_npz(source), ()),
+    Format(
+        "Matrix Market",
+        lambda source: head(source)[0].lower().startswith(matrix_market.BANNER),
+        _matrix_market,
+        TEXT_OPTIONS,
+    ),
+    Format("delimited text", lambda _: True, _toolbox_or_text, TEXT_OPTIONS),
+)
+FOLDERS = (Format("Parquet", lambda _: True, _parquet, TABLE_OPTIONS),)
 
 
 def read(
@@ -29,48 +81,57 @@ def read(
     progress: ProgressCallback | None = None,
     **options: Unpack[ReadOptions],
 ) -> Tensor:
-    """Read a file, a folder of Parquet parts, or standard input (`-`).
+    """Read a file, a folder, a glob, or standard input (`-`).
 
-    The options are those of the command line: `modes`, `value`, `events`, `shape` and
-    `drop_missing`; and for text, `header`, `delimiter`, `encoding`, `decimal` and `date_order`.
-    The tensor's `notes` say what was decided or mended.
+    The options are those of the command line: `modes`, `value`, `events`, `layout`, `ignore`,
+    `blank`, `layer`, `shape`, `drop_missing` and `skip_bad_rows`; and for text, `header`,
+    `delimiter`, `encoding`, `decimal` and `date_order`. The tensor's `notes` say what was decided
+    or mended.
 
     >>> read("sample_data/tiny.tsv", modes="shop,item")
     Tensor(shop: 3 x item: 4, 9 nonzeros, total 407)
     """
     reading = Reading.of(**options)
+    with open_path(path, reading) as (format, content):
+        return understand(format, content, reading, progress).whole()
+
+
+def open_source(source: Source, reading: Reading) -> tuple[Format, Content]:
+    format = next(f for f in (FOLDERS if source.is_folder else FORMATS) if f.claims(source))
+    reading.refuse(format.name, *format.options)
+    return format, format.open(source, reading)
+
+
+@contextmanager
+def open_path(path: str | os.PathLike[str], reading: Reading) -> Iterator[tuple[str, Content]]:
+    """The name of the format, and the content, which can be read until the context ends."""
+    with opened(path, reading.encoding) as source:
+        try:
+            format, content = open_source(source, reading)
+            yield format.name, content
+        except csv.Error as error:
+            raise DataError(f"{source.where}: cannot be split: {reason(error)}.") from None
+
+
+def understand(
+    format: str,
+    content: Content,
+    reading: Reading,
+    progress: ProgressCallback | None = None,
+    empty_ok: bool = False,
+) -> Found:
+    """The one way from any format's content to a tensor."""
 
     def report(fraction: float) -> None:
         if progress:
             progress(Progress(phase="read", fraction=fraction))
 
     report(0.0)
-    if os.path.isdir(path):
-        reading.refuse("Parquet", *TABLE_OPTIONS)
-        table = parquet.as_table(parquet.files_in(Path(path)), printable(os.fspath(path)))
-        return assemble(table, reading, report)
-    with opened(path, reading.encoding) as source:
-        if source.magic.startswith(parquet.MAGIC):
-            reading.refuse("Parquet", *TABLE_OPTIONS)
-            table = parquet.as_table([parquet.File(source.path, source.where, {})], source.where)
-            return assemble(table, reading, report)
-        if npz.is_npz(source):
-            reading.refuse("an .npz file")
-            return npz.read_npz(source)
-        try:
-            return _read_text(source, reading, report)
-        except csv.Error as error:
-            raise DataError(f"{source.where}: cannot be split: {reason(error)}.") from None
-
-
-def _read_text(source: Source, reading: Reading, report: Callable[[float], None]) -> Tensor:
-    lines = head(source)
-    header = Header(source, lines)
-    if lines[0].lower().startswith(matrix_market.BANNER):
-        return matrix_market.read_matrix_market(lines[0], header, reading, report)
-    found = toolbox.read_toolbox(header) or toolbox.read_extended(header)
-    if isinstance(found, Tensor):
-        reading.refuse("a dense tensor", "encoding")
-        return found
-    table = found or delimited.as_table(source, sniff(lines, reading, source.where))
-    return assemble(table, reading, report)
+    if isinstance(content, Tensor):
+        found = Found.of(content)
+    elif isinstance(content, Matrix):
+        found = from_matrix(content, reading, empty_ok)
+    else:
+        found = from_long(content, choose(content, reading), reading, report, empty_ok)
+    format = getattr(content, "format", None) or format
+    return replace(found, plan=found.plan._replace(format=format))

@@ -13,6 +13,11 @@ from kltf.core.errors import OptionError
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
+# The options that mean something for each kind of data.
+MATRIX_OPTIONS = ("modes", "shape", "blank", "drop_missing", "skip_bad_rows", "date_order")
+TABLE_OPTIONS = (*MATRIX_OPTIONS, "value", "events", "layout", "ignore", "decimal")
+TEXT_OPTIONS = (*TABLE_OPTIONS, "header", "delimiter", "encoding")
+
 
 class ReadOptions(TypedDict, total=False):
     """The keywords of `kltf.read`, which every function that takes data accepts."""
@@ -27,6 +32,11 @@ class ReadOptions(TypedDict, total=False):
     encoding: str | None
     decimal: str | None
     date_order: str | None
+    layout: str | None
+    ignore: str | Sequence[str | int] | None
+    blank: str | None
+    layer: str | None
+    skip_bad_rows: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,12 +53,19 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    layout: str | None = None
+    ignore: tuple[str, ...] | None = None
+    blank: str | None = None
+    layer: str | None = None
+    skip_bad_rows: bool = False
+    expected: tuple[str, ...] | None = None  # no option: the names that a table of keys may have
 
     @staticmethod
     def of(**given: Any) -> Reading:
         if unknown := given.keys() - ReadOptions.__annotations__.keys():
             raise OptionError(f"there is no option {min(unknown)!r}")
-        for name, parse in (("modes", names), ("shape", parse_shape), ("value", str)):
+        parsers: dict[str, Any] = {"modes": names, "ignore": names, "shape": parse_shape}
+        for name, parse in (parsers | {"value": str, "layer": str}).items():
             if given.get(name) is not None:
                 given[name] = parse(given[name])
         if given.get("delimiter") in _DELIMITERS:
@@ -58,10 +75,17 @@ class Reading:
     def __post_init__(self) -> None:
         if self.events and self.value is not None:
             raise OptionError("--events counts each row once, so it does not go with --value")
-        if self.modes is not None and len(self.modes) < 2:
+        if self.layout not in (None, "wide", "long"):
+            raise OptionError("--layout takes wide or long")
+        if self.layout == "wide" and (self.events or self.value is not None or self.shape):
+            raise OptionError("--layout wide does not go with --value, --events or --shape")
+        if self.blank not in (None, "zero", "unobserved"):
+            raise OptionError("--blank takes zero or unobserved")
+        wide = self.layout == "wide" or "+" in "".join(self.modes or ())  # the header is a mode
+        if self.modes is not None and len(self.modes) < 2 - wide:
             raise OptionError("--modes takes two or more columns, as in --modes host,port")
-        if self.delimiter is not None and not re.fullmatch(r"[\t !#-~]", self.delimiter):
-            raise OptionError("--delimiter takes one character, or tab or space")
+        if self.delimiter is not None and not re.fullmatch(r"[\t !#-~]|::", self.delimiter):
+            raise OptionError("--delimiter takes one character, or tab, space or ::")
         if self.decimal not in (None, ".", ","):
             raise OptionError("--decimal takes . or ,")
         if self.date_order not in (None, "dmy", "mdy"):
@@ -76,7 +100,10 @@ class Reading:
     def refuse(self, what: str, *allowed: str) -> None:
         """Refuse the choices that mean nothing for this kind of data."""
         for field in fields(self):
-            if field.name not in allowed and getattr(self, field.name) != field.default:
+            if (
+                field.name not in (*allowed, "expected")
+                and getattr(self, field.name) != field.default
+            ):
                 flag = "--" + field.name.replace("_", "-")
                 raise OptionError(f"{flag} does not apply to {what}; leave it out")
 

@@ -14,8 +14,8 @@ from kltf.core.errors import DataError
 from kltf.core.limits import check_order
 from kltf.core.tensor import default_modes
 from kltf.io import arrow
-from kltf.io.formats import delimited
-from kltf.io.formats.dialect import Dialect
+from kltf.io.formats.text import delimited
+from kltf.io.formats.text.dialect import Dialect
 from kltf.io.messages import counted, shown
 from kltf.io.system.memory import check_declared
 from kltf.io.tabular.table import Table

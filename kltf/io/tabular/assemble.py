@@ -1,89 +1,130 @@
-"""A table becomes a tensor: choose the columns, collect them, label the modes, sort the cells."""
+"""A long table becomes a tensor: collect its columns, label the modes, sort the cells."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from kltf.core.arrays import Array
-from kltf.core.cells import STEP, Cells
+from kltf.core.cells import Cells
 from kltf.core.errors import DataError
-from kltf.core.limits import check_shape, check_total
+from kltf.core.limits import MAX_SIZE, check_shape, check_total
 from kltf.core.tensor import Tensor
-from kltf.io.messages import WARNING, counted, listed
+from kltf.io.messages import counted, listed
 from kltf.io.read_options import Reading
-from kltf.io.tabular.choose import Choice, ambiguous, choose
+from kltf.io.tabular.choose import Choice, check_guess, choose, plan_of
 from kltf.io.tabular.collect import Collected, Report, collect, survey
-from kltf.io.tabular.labelling import as_positions, label
+from kltf.io.tabular.faults import BadRows
+from kltf.io.tabular.found import Found, Tally, absurdities, blank_notes, without
+from kltf.io.tabular.labelling import Labelling, as_positions, label, missing_note
+from kltf.io.tabular.modes import Key, join_modes, name_of
 from kltf.io.tabular.table import Table
 from kltf.io.tabular.times import BadLabel
-from kltf.io.tabular.values import UndecidedMark, decimal_mark, is_number
+from kltf.io.tabular.values import UndecidedMark, decimal_mark, is_blank, is_number
 
 
 class Labelled(NamedTuple):
-    """For each mode: its labels, each distinct value's row, and which of those are missing."""
+    """For each key: its labels, and each distinct value's row, or -1 where it is dropped."""
 
+    keys: list[Key]
     labels: tuple[Array, ...]
     rows: list[Array]
-    missing: list[Array]
+    labellings: list[Labelling]
     notes: list[str]
+    place: Callable[[int, Array], str]
 
+    def losses(
+        self, occurrences: Sequence[Callable[[], Array]], dropped: int, bad: BadRows
+    ) -> list[str]:
+        """The notes on rows with a bad or missing label. `dropped` counts each such row once."""
 
-class Tally(NamedTuple):
-    """What summing the cells met. The tallies of disjoint sets of cells add up."""
+        def cause(n: int, value: int, why: str) -> str:
+            marked = np.arange(len(self.rows[n])) == value
+            return f"{self.place(n, marked)}, {listed([self.keys[n].name])}: {why}."
 
-    total: float
-    duplicates: int
-    zeros: int
-    fractions: int
+        def rows(n: int, marked: Array) -> int:
+            return int(occurrences[n]()[marked].sum()) if marked.any() else 0
 
-    @staticmethod
-    def of(cells: Cells) -> Tally:
-        steps = (cells.values[k : k + STEP] for k in range(0, len(cells.values), STEP))
-        fractions = sum(int(np.count_nonzero(step != np.rint(step))) for step in steps)
-        with np.errstate(over="ignore"):
-            return Tally(float(cells.values.sum()), cells.duplicates, cells.zeros, fractions)
+        missing = [rows(n, own.missing) for n, own in enumerate(self.labellings)]
+        spoilt = max(rows(n, own.bad) for n, own in enumerate(self.labellings))
+        dropping = any((own.rows[own.missing] < 0).any() for own in self.labellings)
+        spoilt = spoilt if dropping else dropped
+        causes = (cause(n, *c) for n, own in enumerate(self.labellings) for c in own.causes)
+        bad.add(spoilt, causes)
+        if dropping:
+            return [
+                f"dropped {counted(dropped - spoilt, 'row')} with a missing label",
+                *bad.notes(),
+            ]
+        pairs = zip(self.keys, missing, strict=True)
+        return [missing_note(key.name, count) for key, count in pairs if count] + bad.notes()
 
 
 def assemble(table: Table, reading: Reading, report: Report = lambda _: None) -> Tensor:
-    choice, collected = _collect(table, reading, report)
+    return from_long(table, choose(table, reading), reading, report).whole()
+
+
+def from_long(
+    table: Table, choice: Choice, reading: Reading, report: Report, empty_ok: bool = False
+) -> Found:
+    choice, collected = collect_counts(table, choice, reading, report)
     if not collected.rows:
+        raise_if_all_skipped(collected.bad)
         check_total(0, table.where)
     distinct = [column.distinct for column in collected.columns]
-    found = label_modes(table, choice, reading, distinct, collected.place)
-    missing = [
-        int(column.occurrences()[marked].sum()) if marked.any() else 0
-        for column, marked in zip(collected.columns, found.missing, strict=True)
-    ]
-    cells, dropped = collected.cells(found.rows, tuple(map(len, found.labels)))
-    notes = account(table, choice, found, Tally.of(cells), missing, dropped)
+    found = label_keys(table, choice, reading, distinct, collected.place)
+    occurrences = [column.occurrences for column in collected.columns]
+    losses = found.losses(occurrences, collected.dropped(found.rows), collected.bad)
     labels = found.labels
+    cells, dropped = collected.cells(found.rows, tuple(map(len, labels)))
+    zeros, blanks = collected.listed()
     if dropped and choice.shape is None:
-        labels = tuple(_prune(index, old) for index, old in zip(cells.coords, labels, strict=True))
-    return Tensor(
+        labels = _pruned(labels, [cells.coords, zeros, blanks])
+    if len(labels) > len(choice.modes):
+        labels, cells, zeros, blanks = _joined(choice, labels, cells, zeros, blanks)
+    shape, tally = tuple(map(len, labels)), Tally.of(cells)
+    if tally.total or not empty_ok:
+        check_total(tally.total, table.where)
+    tally = tally._replace(zeros=tally.zeros - collected.blanks)
+    losses += blank_notes(collected.blanks, reading.blank)
+    tensor = Tensor(
         cells.coords,
         cells.values,
-        tuple(mode.name for mode in choice.modes),
+        tuple(map(name_of, choice.modes)),
         labels,
         positional=choice.shape is not None,
-        notes=notes,
+        notes=account(table, choice, found.notes + losses, tally, shape, len(cells.values)),
         duplicates=cells.duplicates,
         value_column=None if choice.value is None else table.names[choice.value],
     )
+    return Found(
+        tensor,
+        plan_of(table, choice, reading),
+        partial(without, zeros, [cells.coords], shape),
+        without(blanks, [cells.coords, zeros], shape),
+    )
 
 
-def _collect(table: Table, reading: Reading, report: Report) -> tuple[Choice, Collected]:
-    choice = choose(table, reading)
+def raise_if_all_skipped(bad: BadRows) -> None:
+    if bad.count:
+        raise DataError(f"{bad.first[0]} No row is left once the bad ones are skipped.")
+
+
+def collect_counts(
+    table: Table, choice: Choice, reading: Reading, report: Report
+) -> tuple[Choice, Collected]:
+    """If a count is no plain number, the whole column is looked at first."""
     try:
         return choice, collect(table, choice, reading.decimal, report)
     except UndecidedMark:
         assert choice.value is not None
-        fields = survey(table, choice.value)
-    numbers = sum(count for field, count in fields.items() if is_number(field))
+        fields = survey(table.parts([choice.value]))
+    numbers = sum(n for field, n in fields.items() if is_number(field) or is_blank(field))
     if choice.guessed and 2 * numbers < fields.total():
         choice = choose(table, replace(reading, events=True))
         return choice, collect(table, choice, None, report)
@@ -92,22 +133,23 @@ def _collect(table: Table, reading: Reading, report: Report) -> tuple[Choice, Co
     )
 
 
-def label_modes(
+def label_keys(
     table: Table,
     choice: Choice,
     reading: Reading,
     distinct: Sequence[pa.Array],
     place: Callable[[int, Array], str],
 ) -> Labelled:
-    """`place` says where one of a mode's marked distinct values first occurs."""
+    """`place` says where one of a key's marked distinct values first occurs."""
+    keys = choice.keys
 
     def refuse(n: int, marked: Array, cause: str) -> DataError:
-        return DataError(f"{place(n, marked)}, {listed([choice.modes[n].name])}: {cause}.")
+        return DataError(f"{place(n, marked)}, {listed([keys[n].name])}: {cause}.")
 
     labellings, rows = [], []
-    for n, (mode, values) in enumerate(zip(choice.modes, distinct, strict=True)):
+    for n, (key, values) in enumerate(zip(keys, distinct, strict=True)):
         try:
-            labellings.append(label(values, mode, reading))
+            labellings.append(label(values, key, reading))
             rows.append(labellings[n].rows if choice.shape is None else as_positions(labellings[n]))
         except BadLabel as bad:
             raise refuse(n, np.arange(len(values)) == bad.index, str(bad)) from None
@@ -124,45 +166,47 @@ def label_modes(
         notes += ["the indices count from 0"] * (base < table.base)
     if not all(map(len, labels)):
         check_total(0, table.where)
-    check_shape([len(names) for names in labels], table.where)
-    return Labelled(labels, rows, [labelling.missing for labelling in labellings], notes)
+    if max(map(len, labels)) > MAX_SIZE:
+        check_shape([len(names) for names in labels], table.where)
+    return Labelled(keys, labels, rows, labellings, notes, place)
 
 
 def account(
-    table: Table, choice: Choice, found: Labelled, tally: Tally, missing: list[int], dropped: int
+    table: Table,
+    choice: Choice,
+    mended: list[str],
+    tally: Tally,
+    shape: Sequence[int],
+    nonzeros: int,
 ) -> tuple[str, ...]:
-    """The last checks, and the notes on what was decided or mended."""
-    if choice.guessed and tally.duplicates:
-        assert choice.value is not None
-        raise ambiguous(table, choice.value, "is numeric, but the other columns' values repeat")
-    check_total(tally.total, table.where)
-    counts = "each row counts 1"
+    """The last check of what was guessed, and the notes on what was decided or mended."""
+    check_guess(table, choice, tally.duplicates)
+    modes, counts = list(map(name_of, choice.modes)), "each row counts 1"
     if choice.value is not None:
         counts = f"the counts are in {listed([table.names[choice.value]])}"
         counts = counts if table.header else f"the counts are in column {choice.value + 1}"
-    notes = [f"the modes are {listed([mode.name for mode in choice.modes])}; {counts}"]
-    notes += table.notes + found.notes
-    if dropped:
-        notes.append(f"dropped {counted(dropped, 'row')} with a missing label")
-    for mode, rows in zip(choice.modes, missing, strict=True):
-        if rows and not dropped:
-            notes.append(
-                f"{WARNING}{mode.name} is empty in {counted(rows, 'row')}, now labelled (missing); "
-                "--drop-missing leaves such rows out"
-            )
-    if tally.duplicates:
-        notes.append(f"summed {counted(tally.duplicates, 'row')} with repeated coordinates")
-    if tally.zeros:
-        notes.append(f"dropped {counted(tally.zeros, 'explicit zero')}")
-    if tally.fractions:
-        notes.append(
-            f"{counted(tally.fractions, 'value')} not whole; fractions are fitted as they are"
-        )
-    return tuple(notes)
+    notes = [f"the modes are {listed(modes)}; {counts}", *table.notes, *choice.notes, *mended]
+    notes += tally.notes()
+    return (*notes, *(absurdities(modes, shape, nonzeros) if choice.shape is None else ()))
 
 
-def _prune(index: Array, labels: Array) -> Array:
-    """Leave out the labels that only dropped rows had, and renumber `index` in place."""
-    used = np.bincount(index, minlength=len(labels)) > 0
-    index[:] = (np.cumsum(used, dtype=np.int32) - 1)[index]
-    return labels[used]
+def _pruned(labels: Sequence[Array], coords: list[Array]) -> tuple[Array, ...]:
+    """Leave out the labels that only dropped rows had, and renumber `coords` in place."""
+    kept = []
+    for n, names in enumerate(labels):
+        used = np.zeros(len(names), bool)
+        for own in coords:
+            used[own[n]] = True
+        for own in coords:
+            own[n] = (np.cumsum(used, dtype=np.int32) - 1)[own[n]]
+        kept.append(names[used])
+    return tuple(kept)
+
+
+def _joined(
+    choice: Choice, labels: Sequence[Array], cells: Cells, zeros: Array, blanks: Array
+) -> tuple[tuple[Array, ...], Cells, Array, Array]:
+    everything = np.concatenate([cells.coords, zeros, blanks], axis=1)
+    joined, coords = join_modes(choice.modes, labels, everything)
+    own, zeros, blanks = np.split(coords, np.cumsum([len(cells.values), zeros.shape[1]]), axis=1)
+    return joined, cells._replace(coords=np.ascontiguousarray(own)), zeros, blanks

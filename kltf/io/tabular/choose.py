@@ -1,4 +1,4 @@
-"""Which columns are the modes, and which one counts."""
+"""Which columns of a long table are the modes, and which one counts."""
 
 from __future__ import annotations
 
@@ -9,58 +9,76 @@ from kltf.core.limits import check_order
 from kltf.io.messages import listed, shown
 from kltf.io.read_options import Reading
 from kltf.io.system.memory import check_declared
+from kltf.io.tabular.found import Plan
+from kltf.io.tabular.modes import Key, Mode, Names, check_distinct, keys_of, name_of
 from kltf.io.tabular.table import Table
-from kltf.io.tabular.times import BUCKETS
 
 COUNT_NAMES = frozenset({"count", "counts", "value", "n", "freq", "weight"})
 
 
-class Mode(NamedTuple):
-    column: int
-    name: str
-    bucket: str | None = None
-
-
 class Choice(NamedTuple):
-    """`guessed`: the last column counts only if it is numeric and the others identify the rows."""
+    """What one pass over a long table keeps, and how.
+
+    `guessed`: the last column counts only if it is numeric and the others identify the rows.
+    `passed_over`: numeric columns that are no count only if the modes do not identify the rows.
+    """
 
     modes: list[Mode]
     value: int | None
-    shape: tuple[int, ...] | None
-    guessed: bool
+    shape: tuple[int, ...] | None = None
+    guessed: bool = False
+    passed_over: tuple[int, ...] = ()
+    blank: str | None = None
+    skip: bool = False
+    noun: str = "count"
+    notes: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> list[Key]:
+        return keys_of(self.modes)
 
     @property
     def columns(self) -> list[int]:
-        return [mode.column for mode in self.modes] + ([] if self.value is None else [self.value])
+        return [key.column for key in self.keys] + ([] if self.value is None else [self.value])
+
+
+def ignored(table: Table, reading: Reading) -> set[int]:
+    names = Names(table.names, table.where)
+    return {n for name in reading.ignore or () for n in names.find(name) or [names.column(name)]}
 
 
 def choose(table: Table, reading: Reading) -> Choice:
-    named = None if reading.modes is None else [_mode(table, name) for name in reading.modes]
-    taken = {mode.column for mode in named or ()}
-    left = [n for n in range(len(table.names)) if n not in table.spare and n not in taken]
-    value, guessed = None, False
+    names, left_out = Names(table.names, table.where), ignored(table, reading)
+    named = None if reading.modes is None else list(map(names.mode, reading.modes))
+    taken = {key.column for key in keys_of(named or ())}
+    left = sorted(set(range(len(table.names))) - table.spare - taken - left_out)
+    choice = Choice([], None, blank=reading.blank, skip=reading.skip_bad_rows)
     if reading.value is not None:
-        value = _column(table, reading.value)
-        if value in taken:
+        choice = choice._replace(value=names.column(reading.value))
+        if choice.value in taken:
             raise OptionError(f"{shown(reading.value)} cannot be in both --modes and --value")
     elif not reading.events:
-        value, guessed = _value(table, left, named is not None)
-    modes = named or [Mode(n, table.names[n]) for n in left if n != value]
-    if not table.header and not named:
-        modes = [Mode(mode.column, f"mode{k + 1}") for k, mode in enumerate(modes)]
-    if len(modes) == 1 and value is not None and reading.value is None:
+        choice = _with_count(choice, table, left, named is not None)
+    if both := left_out & {*taken, choice.value}:
+        raise OptionError(f"{shown(table.names[min(both)])} is both used and in --ignore")
+    columns = [n for n in left if n != choice.value]
+    modes = named or [
+        (Key(n, table.names[n] if table.header else f"mode{k}"),) for k, n in enumerate(columns, 1)
+    ]
+    if len(modes) == 1 and not named and choice.value is not None and reading.value is None:
         raise DataError(
             f"{table.where}: one mode and a count make no tensor. "
             "If both columns are modes, use --events."
         )
     check_order(len(modes), table.where)
-    names = [mode.name for mode in modes]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise DataError(f"{table.where}: the mode {shown(twice[0])} occurs twice. Rename one.")
-    return Choice(modes, value, _shape(table, modes, reading), guessed)
+    check_distinct(modes, table.where)
+    if 0 in table.spare and not named and table.delimiter:
+        said = "the unnamed first column holds row names, and is no mode"
+        choice = choice._replace(notes=(said, *choice.notes))
+    return choice._replace(modes=modes, shape=_shape(table, modes, reading))
 
 
-def _value(table: Table, left: list[int], modes_named: bool) -> tuple[int | None, bool]:
+def _with_count(choice: Choice, table: Table, left: list[int], modes_named: bool) -> Choice:
     counts = [n for n in left if table.names[n].casefold() in COUNT_NAMES]
     if len(counts) > 1:
         counts = [n for n in counts if table.numeric[n]] or counts
@@ -70,70 +88,65 @@ def _value(table: Table, left: list[int], modes_named: bool) -> tuple[int | None
             "count. Choose one with --value, or count rows with --events."
         )
     if counts:
-        return counts[0], False
+        return choice._replace(value=counts[0])
     numeric = [n for n in left if table.numeric[n]]
+    if table.log or not numeric:
+        return choice
     if modes_named:
         if len(numeric) == 1 or (not table.header and len(table.names) - 1 in numeric):
             raise ambiguous(table, numeric[-1], "is numeric and is no mode")
-        return None, False
-    if left and table.numeric[left[-1]]:
-        return left[-1], table.header
-    return None, False
+        return choice
+    if not table.numeric[left[-1]]:
+        return choice
+    return choice._replace(value=left[-1], guessed=table.header)
+
+
+def check_guess(table: Table, choice: Choice, duplicates: int) -> None:
+    """Only the whole table shows whether the modes identify its rows."""
+    if choice.guessed and duplicates:
+        assert choice.value is not None
+        raise ambiguous(table, choice.value, "is numeric, but the other columns' values repeat")
 
 
 def ambiguous(table: Table, column: int, why: str) -> DataError:
-    name = table.names[column]
+    name = table.names[column] if table.header else str(column + 1)
     return DataError(
         f"{table.where}: the column {shown(name)} {why}, so it may or may not be the count. "
         f"Use --value {shown(name)} to sum it, or --events to count rows."
     )
 
 
-def _find(table: Table, name: str) -> list[int]:
-    """By its very name; else in any case; else by its number from 1."""
-    for same in (str, lambda text: text.strip().casefold()):
-        if found := [n for n, have in enumerate(table.names) if same(have) == same(name)]:
-            return found
-    numbered = name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(table.names)
-    return [int(name) - 1] if numbered else []
-
-
-def _column(table: Table, name: str) -> int:
-    found = _find(table, name)
-    if len(found) > 1:
-        raise DataError(
-            f"{table.where}: {len(found)} columns are named {shown(name)}. Use a number."
-        )
-    if not found:
-        raise DataError(
-            f"{table.where}: there is no column {shown(name)}. "
-            f"The columns are {listed(table.names)}."
-        )
-    return found[0]
-
-
-def _mode(table: Table, name: str) -> Mode:
-    column, _, bucket = name.rpartition(":")
-    if _find(table, name) or not _find(table, column):
-        found = _column(
-            table, column if bucket in BUCKETS and column and not _find(table, name) else name
-        )
-        return Mode(found, table.names[found])
-    if bucket not in BUCKETS:
-        raise OptionError(f"there is no time bucket {shown(bucket)}; use {', '.join(BUCKETS)}")
-    found = _column(table, column)
-    return Mode(found, f"{table.names[found]}:{bucket}", bucket)
-
-
 def _shape(table: Table, modes: list[Mode], reading: Reading) -> tuple[int, ...] | None:
-    shape = reading.shape
-    if shape is None and all(mode.column in table.sizes for mode in modes):
-        shape = tuple(table.sizes[mode.column] for mode in modes)
+    shape, keys = reading.shape, keys_of(modes)
+    if len(keys) > len(modes):
+        if shape is not None:
+            raise OptionError("--shape declares positions, so it does not go with a joined mode")
+        return None
+    if shape is None and all(key.column in table.sizes for key in keys):
+        shape = tuple(table.sizes[key.column] for key in keys)
     if shape is not None:
         if len(shape) != len(modes):
             raise DataError(
                 f"{table.where}: --shape has {len(shape)} sizes, and the modes are "
-                f"{listed([mode.name for mode in modes])}."
+                f"{listed(list(map(name_of, modes)))}."
             )
         check_declared(shape, table.where)
     return shape
+
+
+def plan_of(table: Table, choice: Choice, reading: Reading) -> Plan:
+    counts = [] if choice.value is None else [choice.value]
+    return Plan("long", parts_of(table, choice.modes, counts, reading), bool(counts))
+
+
+def parts_of(
+    table: Table, modes: list[Mode], counts: list[int], reading: Reading
+) -> tuple[tuple[str, str], ...]:
+    """Each column's name, and what became of it."""
+    parts = dict.fromkeys(table.spare, "row names, not read")
+    parts |= dict.fromkeys(ignored(table, reading), "ignored") | dict.fromkeys(counts, "count")
+    for column in {key.column for key in keys_of(modes)}:
+        own = [name_of(mode) for mode in modes if any(key.column == column for key in mode)]
+        parts[column] = "mode" if own == [table.names[column]] else f"mode {', '.join(own)}"
+    names = table.names if table.header else map(str, range(1, len(table.names) + 1))
+    return tuple((name, parts.get(n, "not read")) for n, name in enumerate(names))

@@ -10,7 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kltf.core.arrays import Array
+from kltf.core.errors import DataError
 from kltf.io import arrow
+from kltf.io.messages import shown
 
 _SMALL = 1 << 25  # whole numbers below this are their own codes
 
@@ -47,6 +49,16 @@ def encode(column: pa.Array) -> Coded:
     if numbers is not None and numbers.min() >= 0 and numbers.max() < _SMALL:
         return Coded(arrow.pooled(numbers, np.int32), None)
     return _encode(_widen(arrow.whole(column)) if numbers is None else arrow.from_numpy(numbers))
+
+
+def encode_key(column: pa.Array, name: str, where: str) -> Coded:
+    try:
+        return encode(column)
+    except pa.ArrowNotImplementedError:
+        raise DataError(
+            f"{where}: the column {shown(name)} holds {column.type}, which cannot be labels. "
+            "Choose the modes with --modes."
+        ) from None
 
 
 def _widen(values: pa.Array) -> pa.Array:
@@ -106,6 +118,11 @@ class Column:
         shared[self._numbers] = rows[self._places[0]]
         own = iter(self._places[1:])
         return [shared if piece.values is None else rows[next(own)] for piece in self.pieces]
+
+    def by_row(self, of_distinct: Array) -> Array:
+        """For each row, the entry of its distinct value."""
+        pairs = zip(self.pieces, self.lookups(of_distinct), strict=True)
+        return np.concatenate([lookup[piece.codes] for piece, lookup in pairs])
 
     def occurrences(self) -> Array:
         """How many rows have each distinct value."""

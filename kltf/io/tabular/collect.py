@@ -1,10 +1,10 @@
-"""One pass over a table, which keeps the chosen columns as codes and counts."""
+"""One pass over a long table, which keeps the chosen columns as codes and counts."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,13 @@ from kltf.core.arrays import Array
 from kltf.core.cells import Cells, CellSorter, in_parallel
 from kltf.core.errors import DataError
 from kltf.io import arrow
-from kltf.io.messages import counted, shown
+from kltf.io.messages import counted
 from kltf.io.system.memory import require_memory
 from kltf.io.tabular.choose import Choice
-from kltf.io.tabular.codes import Coded, Column, encode
-from kltf.io.tabular.table import Piece, Place, Table, each_piece
-from kltf.io.tabular.values import parse_values
+from kltf.io.tabular.codes import Coded, Column, encode_key
+from kltf.io.tabular.faults import BadRows
+from kltf.io.tabular.table import Part, Piece, Place, Table, each_piece
+from kltf.io.tabular.values import Counts, read_counts
 from kltf.io.text.lines import decode
 
 Report = Callable[[float], None]
@@ -29,8 +30,9 @@ _CHECK_EVERY = 1 << 21  # rows between two looks at the memory
 
 
 class _Kept(NamedTuple):
-    modes: list[Coded]
+    keys: list[Coded]  # none, if no row is left
     values: Array | None
+    blank: Array | None
     place: Place
 
 
@@ -38,32 +40,44 @@ class _Kept(NamedTuple):
 class Collected:
     columns: list[Column]
     values: list[Array | None]  # by piece; None where each row counts 1
+    unobserved: list[Array | None]
     places: list[Place]
     rows: int
+    blanks: int
+    bad: BadRows
+    _listed: tuple[list[Array], list[Array]] = field(default_factory=lambda: ([], []))
 
-    def place(self, mode: int, marked: Array) -> str:
-        """Where one of a mode's marked distinct values first occurs."""
-        piece, row = self.columns[mode].first(marked)
+    def place(self, key: int, marked: Array) -> str:
+        """Where one of a key's marked distinct values first occurs."""
+        piece, row = self.columns[key].first(marked)
         return self.places[piece](row)
+
+    def dropped(self, rows: list[Array]) -> int:
+        pairs = zip(self.columns, rows, strict=True)
+        marks = [column.by_row(own < 0) for column, own in pairs if (own < 0).any()]
+        return int(np.logical_or.reduce(marks).sum()) if marks else 0
 
     def cells(self, rows: list[Array], shape: tuple[int, ...]) -> tuple[Cells, int]:
         """Use up the pieces, given each distinct value's row. Also count the rows dropped."""
         lookups = [column.lookups(found) for column, found in zip(self.columns, rows, strict=True)]
         dropping = any((found < 0).any() for found in rows)
 
-        def indices(n: int) -> tuple[list[Array], Array | float]:
+        def indices(n: int) -> tuple[list[Array], Array | slice]:
             index = [
                 own[n].take(column.pieces[n].codes)
                 for own, column in zip(lookups, self.columns, strict=True)
             ]
-            values = self.values[n]
-            if dropping:
-                kept = np.minimum.reduce(index) >= 0
-                index, values = [i[kept] for i in index], None if values is None else values[kept]
-            return index, 1.0 if values is None else values
+            kept = np.minimum.reduce(index) >= 0 if dropping else slice(None)
+            return [i[kept] for i in index], kept
 
         def put(n: int) -> None:
-            sorter.put(starts[n], *indices(n))
+            (index, kept), values, blank = indices(n), self.values[n], self.unobserved[n]
+            sorter.put(starts[n], index, 1.0 if values is None else values[kept])
+            if values is not None and not values.all():
+                zero = values[kept] == 0
+                blank = np.zeros_like(zero) if blank is None else blank[kept]
+                for own, marked in zip(self._listed, (zero & ~blank, blank), strict=True):
+                    own.append(np.array([i[marked] for i in index], np.int32))
             self.values[n] = None
             for column in self.columns:
                 column.pieces[n] = _NOTHING
@@ -78,50 +92,70 @@ class Collected:
         arrow.release_memory()
         return sorter.finish(), self.rows - starts[-1]
 
+    def listed(self) -> list[Array]:
+        """After `cells`: the coordinates of the zeros, and of the unobserved cells."""
+        nothing = np.zeros((len(self.columns), 0), np.int32)
+        return [np.concatenate([nothing, *own], axis=1) for own in self._listed]
+
 
 def collect(table: Table, choice: Choice, mark: str | None, report: Report) -> Collected:
     remedy = " If that column is no count, use --value or --events." * choice.guessed
 
-    def keep(piece: Piece) -> _Kept:
-        values = None
-        if choice.value is not None:
-            values = parse_values(piece.columns[-1], piece.place, mark, table.delimiter, remedy)
-        modes = []
-        for mode, column in zip(choice.modes, piece.columns, strict=False):
-            try:
-                modes.append(encode(column))
-            except pa.ArrowNotImplementedError:
-                raise DataError(
-                    f"{table.where}: the column {shown(mode.name)} holds {column.type}, which "
-                    "cannot be labels. Choose the modes with --modes."
-                ) from None
-        return _Kept(modes, values, piece.place)
+    def keep(piece: Piece) -> tuple[_Kept, Sequence[str], Counts | None]:
+        columns, place, counts = piece.columns, piece.place, None
+        values = blank = None
+        if choice.value is not None and len(columns[-1]):
+            counts = read_counts(columns[-1], place, mark, table.delimiter, choice.blank, remedy)
+            values, blank = counts.values, counts.blank
+            if len(counts.bad):
+                good = np.setdiff1d(np.arange(len(values)), counts.bad)
+                columns = [arrow.whole(column).take(arrow.from_numpy(good)) for column in columns]
+                values, blank = values[good], None if blank is None else blank[good]
+                place = _among(place, good)
+        pairs = zip(choice.keys, columns, strict=False)
+        keys = [encode_key(column, key.name, table.where) for key, column in pairs if len(column)]
+        return _Kept(keys, values, blank, place), piece.bad, counts
 
-    kept, rows, checked = [], 0, 0
-    for piece in each_piece(table, choice.columns, keep, report):
-        kept.append(piece)
-        rows += len(piece.modes[0].codes)
+    kept, rows, checked, bad = [], 0, 0, BadRows(choice.skip)
+    for piece, ragged, counts in each_piece(table.parts(choice.columns), keep, report):
+        bad.add(len(ragged), ragged)
+        if counts is not None:
+            bad.add(len(counts.bad), (counts.fault(row, choice.noun) for row in counts.bad))
+        if piece.keys:
+            kept.append(piece)
+            rows += len(piece.keys[0].codes)
         if rows - checked >= _CHECK_EVERY:
-            held, checked = rows * 4 * len(choice.modes), rows
+            held, checked = rows * 4 * len(choice.keys), rows
             require_memory(held + 26 * rows, f"{table.where}: reading {rows:,} rows", held)
-    if table.rows not in (None, rows):
+    if table.rows not in (None, rows + bad.count):
         raise DataError(
             f"{table.where}: the header announces {counted(table.rows or 0, 'row')}, and there are "
-            f"{rows:,}. The file is truncated, or its header is wrong."
+            f"{rows + bad.count:,}. The file is truncated, or its header is wrong."
         )
-    columns = [Column([piece.modes[n] for piece in kept]) for n in range(len(choice.modes))]
-    return Collected(columns, [p.values for p in kept], [p.place for p in kept], rows)
+    return Collected(
+        [Column([piece.keys[n] for piece in kept]) for n in range(len(choice.keys))],
+        [piece.values for piece in kept],
+        [piece.blank if choice.blank == "unobserved" else None for piece in kept],
+        [piece.place for piece in kept],
+        rows,
+        sum(int(piece.blank.sum()) for piece in kept if piece.blank is not None),
+        bad,
+    )
 
 
-def survey(table: Table, column: int) -> Counter[str]:
-    """How often each field of a text column occurs."""
+def _among(place: Place, rows: Array) -> Place:
+    return lambda row: place(int(rows[row]))
+
+
+def survey(parts: Iterable[Part]) -> Counter[str]:
+    """How often each field occurs in the last column of the parts."""
 
     def count(piece: Piece) -> dict[str, int]:
-        fields, counts = pc.value_counts(arrow.whole(piece.columns[0]).cast(pa.binary())).flatten()
-        pairs = zip(fields.to_pylist(), counts.to_pylist(), strict=True)
+        fields, times = pc.value_counts(arrow.whole(piece.columns[-1]).cast(pa.binary())).flatten()
+        pairs = zip(fields.to_pylist(), times.to_pylist(), strict=True)
         return {decode(field or b""): times for field, times in pairs}
 
     total: Counter[str] = Counter()
-    for counts in each_piece(table, [column], count, lambda _: None):
+    for counts in each_piece(parts, count):
         total.update(counts)
     return total

@@ -9,28 +9,35 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kltf.core.arrays import Array
+from kltf.core.errors import DataError
 from kltf.core.labels import MISSING, as_text, natural_order, text_labels
 from kltf.core.limits import MAX_EXACT
 from kltf.io import arrow, labels
-from kltf.io.messages import WARNING, shown
+from kltf.io.messages import WARNING, counted, listed, shown
 from kltf.io.read_options import Reading
 from kltf.io.tabular import fields, times
-from kltf.io.tabular.choose import Mode
+from kltf.io.tabular.codes import Column, encode_key
+from kltf.io.tabular.faults import BadRows
+from kltf.io.tabular.modes import Key
+from kltf.io.tabular.table import Place
 from kltf.io.tabular.times import BadLabel
 
 _MOST_COMPARED = 50_000  # labels that are searched for look-alikes
+_MOST_EXPLAINED = 3  # of the values that are no time
 
 
 class Labelling(NamedTuple):
-    """`rows` is -1 for a value whose rows are dropped."""
+    """`rows` is -1 for a value whose rows are dropped. `causes` explain the first `bad` ones."""
 
     labels: Array
     rows: Array
     missing: Array
+    bad: Array
+    causes: list[tuple[int, str]]
     notes: list[str]
 
 
-def label(distinct: pa.Array, mode: Mode, reading: Reading) -> Labelling:
+def label(distinct: pa.Array, key: Key, reading: Reading) -> Labelling:
     """Raises BadLabel for a value that cannot be one."""
     notes: list[str] = []
     from_text = distinct.type == pa.binary()
@@ -39,22 +46,60 @@ def label(distinct: pa.Array, mode: Mode, reading: Reading) -> Labelling:
     present = _present(distinct)
     where = np.flatnonzero(present)
     kept = distinct.take(arrow.from_numpy(where))
-    try:
-        values = fields.typed(kept) if from_text else _values(kept, mode, notes)
-        if mode.bucket and len(values):
-            values = times.bucket(times.as_times(values, reading.date_order), mode.bucket)
-    except BadLabel as bad:
-        raise BadLabel(int(where[bad.index]), str(bad)) from None
+    bad, causes = np.zeros(len(distinct), bool), []
+    values = fields.typed(kept) if from_text else _values(kept, key, notes)
+    if key.bucket and len(values):
+        try:
+            found = times.as_times(values, reading.date_order)
+        except BadLabel as error:
+            raise BadLabel(int(where[error.index]), str(error)) from None
+        real = ~np.isnat(found.times)
+        bad[where[~real]] = True
+        for n in np.flatnonzero(~real)[:_MOST_EXPLAINED]:
+            text = shown(as_text(values[[n]])[0])
+            causes.append((int(where[n]), f"{text} is no date in the form that the others have"))
+        notes += [f"{key.name}: {found.guess}"] * bool(found.guess)
+        values, where = times.bucket(found.times[real], key.bucket), where[real]
     if from_text and values.dtype == object:
         values = fields.join_equivalents(values)
-        notes += _doubts(values, mode)
-    names, found = _in_order(values)
+        notes += _doubts(values, key)
+    names, order = _in_order(values)
     rows = np.full(len(distinct), -1, np.int32)
-    rows[where] = found
+    rows[where] = order
     if not present.all() and not reading.drop_missing:
         names = text_labels([text for text in as_text(names) if text != MISSING] + [MISSING])
         rows[~present] = len(names) - 1
-    return Labelling(names, rows, ~present, notes)
+    return Labelling(names, rows, ~present, bad, causes, notes)
+
+
+def label_rows(
+    pieces: pa.Array | list[pa.Array], key: Key, reading: Reading, place: Place, bad: BadRows
+) -> tuple[Array, Array, list[str]]:
+    """For a column that is at hand: its labels, each row's label or -1, and the notes."""
+    pieces = pieces if isinstance(pieces, list) else getattr(pieces, "chunks", [pieces])
+    column = Column([encode_key(piece, key.name, "The table") for piece in pieces if len(piece)])
+    if not column.pieces:
+        return np.zeros(0, np.int64), np.zeros(0, np.int32), []
+    values = column.by_row(np.arange(len(column.distinct)))
+
+    def fault(value: int, cause: str) -> str:
+        return f"{place(int((values == value).argmax()))}, {listed([key.name])}: {cause}."
+
+    try:
+        found = label(column.distinct, key, reading)
+    except BadLabel as error:
+        raise DataError(fault(error.index, str(error))) from None
+    bad.add(int(found.bad[values].sum()), (fault(*cause) for cause in found.causes))
+    missing = 0 if reading.drop_missing else int(found.missing[values].sum())
+    notes = found.notes + [missing_note(key.name, missing)] * bool(missing)
+    return found.labels, found.rows[values], notes
+
+
+def missing_note(name: str, rows: int) -> str:
+    return (
+        f"{WARNING}{name} is empty in {counted(rows, 'row')}, now labelled (missing); "
+        "--drop-missing leaves such rows out"
+    )
 
 
 def _present(distinct: pa.Array) -> Array:
@@ -66,11 +111,11 @@ def _present(distinct: pa.Array) -> Array:
     return present
 
 
-def _values(array: pa.Array, mode: Mode, notes: list[str]) -> Array:
+def _values(array: pa.Array, key: Key, notes: list[str]) -> Array:
     """The values of a typed column. Ids that became floats or decimals are whole numbers again."""
     kind = array.type
     if pa.types.is_timestamp(kind) and kind.tz:
-        array = pc.local_timestamp(array) if mode.bucket else array.cast(pa.timestamp(kind.unit))
+        array = pc.local_timestamp(array) if key.bucket else array.cast(pa.timestamp(kind.unit))
     if pa.types.is_decimal(kind):
         return fields.typed(array.cast(pa.large_string()))
     if pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
@@ -79,7 +124,7 @@ def _values(array: pa.Array, mode: Mode, notes: list[str]) -> Array:
     if values.dtype.kind == "f" and (values == np.rint(values)).all():
         if (np.abs(values) > MAX_EXACT).any():
             notes.append(
-                f"{WARNING}{mode.name} holds floats above 2^53, so different ids may have merged"
+                f"{WARNING}{key.name} holds floats above 2^53, so different ids may have merged"
             )
         elif len(values):
             return values.astype(np.int64)
@@ -97,19 +142,17 @@ def _in_order(values: Array) -> tuple[Array, Array]:
     return text_labels(ordered), np.array([row_of[text] for text in values], np.int64)
 
 
-def _doubts(texts: Array, mode: Mode) -> list[str]:
+def _doubts(texts: Array, key: Key) -> list[str]:
     if len(texts) > _MOST_COMPARED:
         return []
     doubts = []
     if pair := fields.look_alikes(texts):
-        doubts.append(f"{mode.name}: {shown(pair[0])} and {shown(pair[1])} are different labels")
+        doubts.append(f"{key.name}: {shown(pair[0])} and {shown(pair[1])} are different labels")
     if broken := next((text for text in texts if "\n" in text or "\r" in text), None):
-        doubts.append(f"{WARNING}{mode.name}: the quoted label {shown(broken)} spans several lines")
+        doubts.append(f"{WARNING}{key.name}: the quoted label {shown(broken)} spans several lines")
     words = [text for text in texts if not text.lstrip("-").isdecimal()]
     if len(words) == 1 and len(texts) > 3 and words[0] != MISSING:
-        doubts.append(
-            f"{mode.name}: every label is a number but {shown(words[0])}, so all are text"
-        )
+        doubts.append(f"{key.name}: every label is a number but {shown(words[0])}, so all are text")
     return doubts
 
 

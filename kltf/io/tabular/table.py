@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import NamedTuple, TypeVar
 
 import pyarrow as pa
 
+from kltf.core.arrays import Array
 from kltf.core.cells import worker_count
 
 T = TypeVar("T")
@@ -17,10 +20,16 @@ Place = Callable[[int], str]  # names a row in a message: the file and the line
 
 
 class Piece(NamedTuple):
-    """Some rows. Binary columns hold fields of a text file, whose type is still to be found."""
+    """Some rows. Binary columns hold fields of a text file, whose type is still to be found.
+
+    `bad` has the place and the fault of each row that the format had to leave out. In a piece of
+    a `Table.grid`, the last column holds only some cells, and `at` their places, row by row.
+    """
 
     columns: list[pa.Array]
     place: Place
+    bad: Sequence[str] = ()
+    at: Array | None = None
 
 
 class Part(NamedTuple):
@@ -36,6 +45,9 @@ class Table:
 
     `spare` columns are row numbers and the like, which are no modes unless asked for. `sizes`
     holds the declared sizes, by column, `base` the first index and `rows` the declared length.
+    The rows of a `log` are events. `grid` is a faster way than `parts` to read a wide table: it
+    takes the label columns and the count columns. `across` holds the labels of a cross-tabulation's
+    last columns, by level.
     """
 
     where: str
@@ -49,13 +61,27 @@ class Table:
     rows: int | None = None
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    log: bool = False
+    grid: Callable[[Sequence[int], Sequence[int]], Iterable[Part]] | None = None
+    across: dict[str, pa.Array] = field(default_factory=dict)
+    format: str | None = None
+
+
+def places_in_turn(places: Sequence[Place], lengths: Sequence[int]) -> Place:
+    """The place of a row, counted through all pieces."""
+    starts = [0, *accumulate(lengths)]
+
+    def place(row: int) -> str:
+        piece = bisect_right(starts, row) - 1
+        return places[piece](int(row) - starts[piece])
+
+    return place
 
 
 def each_piece(
-    table: Table,
-    columns: Sequence[int],
+    parts: Iterable[Part],
     work: Callable[[Piece], T],
-    report: Callable[[float], None],
+    report: Callable[[float], None] = lambda _: None,
 ) -> Iterator[T]:
     """Do `work` on threads, a few parts ahead at most, and give its results in the rows' order."""
     threads = worker_count()
@@ -69,10 +95,10 @@ def each_piece(
             report(fraction)
 
     def do(part: Part) -> list[T]:
-        return [work(piece) for piece in part.read() if len(piece.columns[0])]
+        return [work(piece) for piece in part.read() if len(piece.columns[0]) or piece.bad]
 
     try:
-        for part in table.parts(columns):
+        for part in parts:
             running.append((pool.submit(do, part), part.fraction))
             yield from collect(threads + 1)
         yield from collect(0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bz2
 import codecs
+import glob
 import gzip
 import lzma
 import os
@@ -43,13 +44,27 @@ def stem(path: str | os.PathLike[str]) -> str:
 
 
 class Source:
-    """`path` is a regular file, and `where` names it in messages."""
+    """A regular file, a folder, or the `matches` of a glob. `where` names it in messages.
 
-    def __init__(self, path: Path, where: str, encoding: str | None = None) -> None:
+    What a format puts on `stack` is kept until the data has been read.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        where: str,
+        encoding: str | None = None,
+        matches: list[Path] | None = None,
+    ) -> None:
         self.path, self.where, self._encoding = path, where, encoding
+        self.matches, self.is_folder = matches, matches is not None or os.path.isdir(path)
+        self.stack = ExitStack()
         self.fraction = 0.0  # of the file, in the pass that is under way
-        with self._guarded(), path.open("rb") as file:
-            self.magic = file.read(10)
+        self.first_lines: list[str] | None = None
+        self.magic = b""
+        if not self.is_folder:
+            with self._guarded(), path.open("rb") as file:
+                self.magic = file.read(10)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -128,10 +143,13 @@ def opened(path: str | os.PathLike[str], encoding: str | None = None) -> Iterato
     """Standard input (`-`) and pipes are kept in a temporary file meanwhile."""
     name, place = os.fspath(path), Path(path)
     where = "standard input" if name == "-" else printable(name)
+    matches = None
     if name != "-" and not os.path.exists(name):
-        raise DataError(f"{where}: there is no such file. Check the path.")
+        paths = sorted(glob.glob(name, recursive=True)) if "\0" not in name else []
+        if not (matches := [Path(match) for match in paths if not os.path.isdir(match)]):
+            raise DataError(f"{where}: there is no such file. Check the path.")
     with ExitStack() as stack:
-        if name == "-" or not place.is_file():
+        if name == "-" or not (matches or place.is_file() or place.is_dir()):
             copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="kltf-"))
             try:
                 pipe = sys.stdin.buffer if name == "-" else stack.enter_context(place.open("rb"))
@@ -140,4 +158,6 @@ def opened(path: str | os.PathLike[str], encoding: str | None = None) -> Iterato
             except OSError as error:
                 raise DataError(f"{where}: cannot be read: {reason(error)}.") from None
             place = Path(copy.name)
-        yield Source(place, where, encoding)
+        source = Source(place, where, encoding, matches)
+        with source.stack:
+            yield source

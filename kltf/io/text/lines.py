@@ -15,6 +15,7 @@ from kltf.io.text.decompress import Source
 
 _HEAD_LINES = 400  # that are neither blank nor comments
 _HEAD_BYTES = 1 << 26
+_LONG_LINES, _LONG_BYTES = 8, 1 << 19  # of very long lines, a few are enough
 _CONTENT = re.compile(rb"\s*[^\s#%]")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
@@ -88,8 +89,14 @@ def decode(text: bytes) -> str:
 
 def head(source: Source) -> list[str]:
     """The first lines, with their line ends: enough to tell the format and the columns."""
+    if source.first_lines is None:
+        source.first_lines = _head(source)
+    return source.first_lines
+
+
+def _head(source: Source) -> list[str]:
     lines: list[bytes] = []
-    content = size = 0
+    content = size = kept = 0
     for block in blocks(source):
         if not size and len(_BINARY.findall(block.text[:4096])) > 4 + len(block.text[:4096]) / 20:
             raise DataError(f"{source.where}: is neither text nor a format that kltf reads.")
@@ -99,7 +106,8 @@ def head(source: Source) -> list[str]:
             content += bool(_CONTENT.match(line)) or (
                 not line.startswith((b"# ", b"%")) and b"#" in line
             )
-            if content >= _HEAD_LINES:
+            kept += len(line)
+            if content >= _HEAD_LINES or (content >= _LONG_LINES and kept > _LONG_BYTES):
                 return list(map(decode, lines))
         if size > _HEAD_BYTES:
             break

@@ -12,14 +12,19 @@ import pyarrow.csv
 
 from kltf.core.errors import DataError
 from kltf.io import arrow
-from kltf.io.formats.dialect import Dialect, Record, ragged, records
+from kltf.io.formats.text.dialect import Dialect, Record, ragged, records, sniff
+from kltf.io.read_options import Reading
 from kltf.io.tabular.table import Part, Piece, Table
 from kltf.io.text.decompress import Source
-from kltf.io.text.lines import Block, blocks
+from kltf.io.text.lines import Block, blocks, head
 
 _COMMENT = re.compile(rb"(?m)^[ \t]*[#%][^\r\n]*")
 _EDGE_SPACES = re.compile(rb"(?m)^ | (?=\r?$)")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
+
+
+def open_text(source: Source, reading: Reading) -> Table:
+    return as_table(source, sniff(head(source), reading, source.where))
 
 
 def as_table(source: Source, dialect: Dialect) -> Table:
@@ -54,11 +59,12 @@ class _Text:
 
     def _read(self, block: Block, columns: Sequence[int]) -> list[Piece]:
         arrays = self._parse(block.text, columns)
+        bad: list[str] = []
         if arrays is None:
-            rows = [record.fields for record in self._records(block)]
+            rows = [record.fields for record in self._records(block, bad)]
             fields = ([row[n].encode("utf-8", "surrogateescape") for row in rows] for n in columns)
             arrays = [arrow.binaries(column) for column in fields]
-        return [Piece(arrays, partial(self._place, block.line))]
+        return [Piece(arrays, partial(self._place, block.line), bad)]
 
     def _parse(self, text: bytes, columns: Sequence[int]) -> list[pa.Array] | None:
         """The columns, unless the block needs more care."""
@@ -101,7 +107,7 @@ class _Text:
             return None
         return [arrow.whole(table[name]) for name in wanted]
 
-    def _records(self, block: Block) -> Iterator[Record]:
+    def _records(self, block: Block, bad: list[str]) -> Iterator[Record]:
         dialect = self._dialect
         text = _COMMENT.sub(b"", block.text) if dialect.numbers else block.text
         lines = (line.decode("utf-8", "surrogateescape") for line in text.splitlines(keepends=True))
@@ -110,12 +116,12 @@ class _Text:
             if len(fields) >= dialect.width and not "".join(fields[dialect.width :]).strip():
                 yield record
             elif not fields[0].lstrip().startswith(("#", "%", "```")) and fields != ["\x1a"]:
-                raise ragged(self._source.where, record, dialect.width)
+                bad.append(ragged(self._source.where, record, dialect.width))
 
     def _place(self, first_line: int, row: int) -> str:
         """Read the block again: line numbers are only for errors."""
         block = next(block for block in self._blocks() if block.line == first_line)
-        lines = (record.line for n, record in enumerate(self._records(block)) if n == row)
+        lines = (record.line for n, record in enumerate(self._records(block, [])) if n == row)
         return f"{self._source.where}, line {next(lines, first_line):,}"
 
     def _refuse_totals(self, block: Block) -> None:

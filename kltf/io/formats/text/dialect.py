@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from kltf.core.errors import DataError, LimitError
+from kltf.core.errors import DataError
 from kltf.io import arrow
 from kltf.io.formats.arrow_table import ROW_NUMBERS
 from kltf.io.messages import counted
 from kltf.io.read_options import Reading
-from kltf.io.system.memory import MAX_COLUMNS, MAX_LINE
+from kltf.io.system.memory import MAX_LINE
 from kltf.io.tabular.choose import COUNT_NAMES
 from kltf.io.tabular.values import is_number
 from kltf.io.text.tsv import unguard
@@ -66,8 +66,8 @@ def records(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Re
         line = first + reader.line_num
 
 
-def ragged(where: str, record: Record, width: int) -> DataError:
-    return DataError(
+def ragged(where: str, record: Record, width: int) -> str:
+    return (
         f"{where}, line {record.line:,}: has {counted(len(record.fields), 'field')}, and the table "
         f"has {width}. Look for a stray separator or quote, or a truncated file."
     )
@@ -80,13 +80,15 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
         for line in ["\n"] * bool(hint) + list(lines[bool(hint) :])
     ]
     delimiter = reading.delimiter or (hint[1] if hint else _delimiter(content))
+    top = next((line for line in content if line.strip()), "")
+    if reading.expected is not None and not reading.delimiter:
+        alone = top.strip().strip('"') in reading.expected or len(top.split(delimiter)) == 1
+        delimiter = "\t" if alone else delimiter
     rows = [Record(r.line, [f.strip() for f in r.fields]) for r in records(content, delimiter)]
     unmarked = [row for row in rows if not row.fields[0].startswith(("#", "%"))]
     if not rows:
         raise DataError(f"{where}: holds nothing but comments.")
     full = _commonest(len(row.fields) for row in unmarked or rows)
-    if full > MAX_COLUMNS:
-        raise LimitError(f"{where}: {full:,} columns, and the limit is {MAX_COLUMNS:,}.")
     width = max(_filled(row.fields) for row in rows if len(row.fields) == full)
     body = [row.fields for row in unmarked or rows if len(row.fields) == full]
     numbers = bool(unmarked) and all(_is_numeric(body[1:] or body, n) for n in range(width))
@@ -115,13 +117,13 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
     else:
         for row in rows[: start + (len(rows[start].fields) < width)]:
             if len(row.fields) > 1 and is_number(row.fields[-1]):
-                raise ragged(where, row, width)
+                dialect.skip = min(dialect.skip, row.line - 1)  # a ragged row, and no title
         if names := _commented_names(lines[: dialect.skip], dialect, reading):
             _name(dialect, names, rest, reading, where)
         elif reading.header is None and not all(map(is_number, first[:width])):
             line = rows[start].line
             dialect.notes.append(f"line {line} was taken as data; --header makes it the header")
-    if start:
+    if start and dialect.skip >= rows[start].line - 1:
         dialect.notes.append(f"skipped {counted(start, 'line')} above line {rows[start].line}")
     if not rest and not header and len(first) == 1:
         raise DataError(f"{where}: no separator was found. Name it with --delimiter.")
@@ -187,8 +189,10 @@ def _is_header(
     if first == ["", *map(str, range(len(first) - 1))]:  # pandas, with columns that have no names
         return True
     asked = {
-        name.casefold().partition(":")[0] for name in (*(reading.modes or ()), reading.value or "")
+        name.casefold().partition(":")[0]
+        for name in (*(reading.modes or ()), *(reading.expected or ()), reading.value or "")
     }
+    asked |= {name.casefold() for name in reading.expected or ()}
     if any(text in asked and text and not is_number(text) for text in folded):
         return True
     if any(text in COUNT_NAMES and number for text, number in zip(folded, numeric, strict=True)):
@@ -230,4 +234,3 @@ def _name(
                 f"{where}: this looks like a matrix with row and column names. Give it one line "
                 "per cell (row, column, count), or choose columns with --modes."
             )
-        dialect.notes.append("the unnamed first column holds row names, and is no mode")

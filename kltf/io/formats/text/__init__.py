@@ -1,0 +1,1 @@
+"""Delimited text: its dialect, its first row, and its body."""
