@@ -33,6 +33,32 @@ def kkt(tensor, model, modes=None):
     )
 
 
+def dense(model, skip=None):
+    """The rates of all cells; or, without the mode `skip`, every component's products."""
+    cells = np.ones(model.rank)
+    for n, factor in enumerate(model.factors):
+        cells = cells[..., None, :] * (np.ones_like(factor) if n == skip else factor)
+    return cells @ model.weights if skip is None else cells
+
+
+def observed(x, w, model, held=None):
+    """A model's figures on dense counts under a dense exposure. `held` counts columns by mode."""
+    m, seen = dense(model), x > 0
+    slope = w - np.where(seen, x / np.where(seen, m, 1), 0)
+    by_mode = []
+    for n, factor in enumerate(model.factors):
+        others = tuple(k for k in range(x.ndim) if k != n)
+        gradient = (slope[..., None] * dense(model, n)).sum(axis=others)
+        worst = np.abs(np.minimum(factor * model.weights, gradient))[:, (held or {}).get(n, 0) :]
+        by_mode.append(worst.max(initial=0))
+    mean = w * m
+    return {
+        "objective": mean.sum() - x[seen] @ np.log(mean[seen]),
+        "deviance": 2 * (mean.sum() - x.sum() + x[seen] @ np.log(x[seen] / mean[seen])),
+        "kkt_by_mode": tuple(by_mode),
+    }
+
+
 def random_tensor(shape, nonzeros, seed=0, scale=1.0):
     rng = np.random.default_rng(seed)
     coords = [rng.integers(size, size=nonzeros) for size in shape]

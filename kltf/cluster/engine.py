@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 
 from kltf.cluster.link import Link, connect
 from kltf.cluster.load import Loaded, Loader, Shard, parquet_files
-from kltf.cluster.tasks import Order
+from kltf.cluster.tasks import Order, on_cells
 from kltf.core.arrays import Array, Floats
 from kltf.core.compiler.jit import count_as_compiling
 from kltf.core.data.fingerprint import combine
@@ -117,6 +117,16 @@ class ClusterEngine:
                     self.moved += result[name].nbytes
         self.moved += block.nbytes + (0 if aux is None else aux.nbytes)
         return stats
+
+    def map_cells(self, function: Callable[[Array, Floats], Any]) -> list[Any]:
+        """The results of a function of coordinates and counts, on each part of the nonzeros."""
+
+        def attempt() -> list[Any]:
+            client, sent = self._link.client, self._scatter(function, None)
+            submit = partial(client.submit, on_cells, sent, pure=False)
+            return client.gather([submit(shard.held, shard.first) for shard in self.shards[0]])
+
+        return self._link.call(attempt, lambda: self.watch(0.0))
 
     def _publish(self, sent: dict[int, tuple[Array, Any]], mode: int, factors: Factors) -> Any:
         """Send a changed factor to one worker, from which the others fetch it.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -74,6 +75,13 @@ class Share:
 
 def facts_of(held: Held) -> dict[str, Any]:
     return held["facts"]
+
+
+def on_cells(function: Callable[[Array, Floats], Any], shard: Held, first: int) -> Any:
+    """Call a function with the nonzeros of a shard of mode 1."""
+    lengths = np.diff(shard["starts"])
+    rows = np.repeat(np.arange(first, first + len(lengths), dtype=np.int32), lengths)
+    return function(np.vstack([rows, shard["others"]]), shard["values"])
 
 
 def cut(mode: int, first: int, last: int, loaded: Held) -> tuple[Array, Floats]:

@@ -32,6 +32,11 @@ def as_text(labels: Array) -> list[str]:
     return [str(label) for label in labels.tolist()]
 
 
+def some(texts: list[str]) -> str:
+    """The first three, for a message."""
+    return ", ".join(map(repr, texts[:3])) + ", ..." * (len(texts) > 3)
+
+
 def _by_magnitude(digits: re.Match[str]) -> str:
     number = digits[0].lstrip("0")
     return f"0{chr(min(len(number) + 1, 0xD000))}{number}"

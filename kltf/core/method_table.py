@@ -9,7 +9,7 @@ class Method:
 
     `defaults` names the tuning options that the method uses; any other is refused. `quick`
     overrides some of them in an accelerated fit. A baseline always runs as published.
-    `by_rows` says that a cluster can run it.
+    `by_rows` says that it solves row by row, as a cluster, an exposure and known patterns need.
     """
 
     title: str

@@ -20,12 +20,14 @@ class Model:
 
     Every factor column sums to 1, so a weight is its component's expected total count.
     `labels[n][i]` names row i of factor n. A model without labels is matched by position.
+    `names` are those of the first components, if these were known beforehand.
     """
 
     weights: Floats
     factors: tuple[Floats, ...]
     modes: tuple[str, ...]
     labels: tuple[Array, ...] | None = None
+    names: tuple[str, ...] = ()
 
     @classmethod
     def from_factors(
@@ -62,6 +64,8 @@ class Model:
             raise ModelError("a model needs two or more factors, and a mode name for each")
         if self.weights.ndim != 1 or not self.rank or not _nonnegative(self.weights):
             raise ModelError("the weights must be one or more finite numbers, none negative")
+        if len(self.names) > self.rank:
+            raise ModelError("the model has more names than components")
         for n, factor in enumerate(self.factors, 1):
             if factor.ndim != 2 or not len(factor) or factor.shape[1] != self.rank:
                 raise ModelError(f"factor {n} has the shape {factor.shape}, at rank {self.rank}")
@@ -71,10 +75,10 @@ class Model:
             raise ModelError("the labels do not match the factors' rows")
 
     def by_weight(self) -> Model:
-        """The same model with its heaviest component first."""
-        if (np.diff(self.weights) <= 0).all():
+        """The same model with its heaviest component first, but after those with names."""
+        order = weight_order(self.weights, len(self.names))
+        if (np.diff(order) > 0).all():
             return self
-        order = np.argsort(-self.weights, kind="stable")
         factors = tuple(factor.take(order, axis=1) for factor in self.factors)
         return replace(self, weights=self.weights[order], factors=factors)
 
@@ -92,6 +96,19 @@ class Model:
 
     def __repr__(self) -> str:
         return f"Model(rank={self.rank}, shape={self.shape}, modes={self.modes})"
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """Patterns to hold as the first components: by mode, a column that sums to 1 for each name."""
+
+    names: tuple[str, ...]
+    columns: dict[int, Floats]
+
+
+def weight_order(weights: Floats, kept: int = 0) -> Array:
+    """The first `kept` components as they stand, then the others from the heaviest down."""
+    return np.concatenate([np.arange(kept), kept + np.argsort(-weights[kept:], kind="stable")])
 
 
 def _nonnegative(array: Floats) -> bool:

@@ -33,6 +33,7 @@ class Options:
     `fix` holds modes at the initial model, and `randomize` starts modes at random although
     there is an initial model. Both take names, or numbers from 1. `sigma` and `beta` are the
     line search's sufficient decrease and step reduction; `mu0` is the first damping.
+    `keep_order` numbers the components as the initial model does, and not by weight.
     """
 
     rank: int | None = None
@@ -47,6 +48,7 @@ class Options:
     starts: int = 1
     fix: tuple[str | int, ...] = ()
     randomize: tuple[str | int, ...] = ()
+    keep_order: bool = False
     epsilon: float | None = None
     mu0: float | None = None
     lbfgs_memory: int | None = None
@@ -110,8 +112,9 @@ class Options:
         if start is None:
             if self.rank is None:
                 raise OptionError("give --rank, or a model to start from with --init")
-            if self.fix or self.randomize:
-                raise OptionError(f"{'--fix' if self.fix else '--randomize'} needs --init")
+            for name in ("fix", "randomize", "keep_order"):
+                if getattr(self, name):
+                    raise OptionError(f"{_flag(name)} needs --init")
         elif self.rank not in (None, start.rank):
             raise OptionError(
                 f"--rank is {self.rank}, and the start's is {start.rank}; leave it out"

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from kltf.core.result import WARNING as WARNING
+
 # Control characters, lone surrogates, non-characters, and marks that reverse the text after them.
 _ACTIVE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -37,6 +39,3 @@ def reason(error: BaseException) -> str:
     """A library's own account of a failure."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return printable(text.strip().split("\n")[0], 160).rstrip(".")
-
-
-WARNING = "warning: "  # opens a note that the user must not miss

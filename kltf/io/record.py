@@ -81,7 +81,7 @@ def to_record(result: Result) -> dict[str, Any]:
         **{name: getattr(fit, name) for name in _FIGURES},
         "sweeps": fit.sweeps,
         "kkt_by_mode": fit.kkt_by_mode,
-        **asdict(fit.options),
+        **{k: v for k, v in asdict(fit.options).items() if v or k != "keep_order"},
         "init": fit.init,
         "init_fingerprint": fit.init_fingerprint,
         "init_components": fit.init_components,

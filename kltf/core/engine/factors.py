@@ -19,7 +19,8 @@ from kltf.core.rows.workspace import aligned_zeros
 class Factors:
     """All factors in one array, mode under mode, padded with zero columns to whole vectors.
 
-    Columns sum to 1, but for the mode that `block` has opened.
+    Columns sum to 1, but for the mode that `block` has opened. `held` has, by mode, the first
+    columns if those are known: no job moves them, and `normalize` puts them back to the bit.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Factors:
         self.offsets = [0, *accumulate(self.shape)]
         self.array = aligned_zeros((self.offsets[-1], self.width), dtype)
         self.weights = np.ones(rank)
+        self.held: dict[int, Floats] = {}
         if padded:
             np.concatenate(padded, out=self.array)
 
@@ -55,6 +57,14 @@ class Factors:
 
     def padded(self, mode: int) -> Array:
         return self.array[self.offsets[mode] : self.offsets[mode + 1]]
+
+    def held_in(self, mode: int) -> int:
+        return self.held[mode].shape[1] if mode in self.held else 0
+
+    def hold(self, held: dict[int, Floats]) -> None:
+        self.held = held
+        for mode, columns in held.items():
+            self[mode][:, : columns.shape[1]] = columns
 
     def copy(self) -> Factors:
         return Factors.of(self.weights, list(self), self.array.dtype)
@@ -89,11 +99,11 @@ class Factors:
         """Scale a mode's columns to sum 1, and return their sums. A zero column becomes `spare`."""
         sums = self.column_sums(mode)[: self.rank]
         alive = sums > _LEAST_SUM[self.array.itemsize]
-        if alive.all():
-            self.scale(mode, 1 / sums)
-            return sums
         self.scale(mode, alive / np.where(alive, sums, 1))
-        self[mode][:, ~alive] = (spare / spare.sum())[:, None]
+        if not alive.all():
+            self[mode][:, ~alive] = (spare / spare.sum())[:, None]
+        if mode in self.held:
+            self[mode][:, : self.held_in(mode)] = self.held[mode]
         return np.where(alive, sums, 0.0)
 
     @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -47,3 +48,15 @@ class Engine(Protocol):
         every row of the mode and the factors' type. The result has every row's statistics, and
         zeros for the rows that were left out.
         """
+
+
+class Exposing(ABC):
+    """An engine under which a component's weight is not its expected count in the data."""
+
+    @abstractmethod
+    def expected(self, factors: Factors, weights: Floats) -> float:
+        """sum w m, for components with the columns of `factors` and these weights."""
+
+    @abstractmethod
+    def linear_term(self, factors: Factors, weights: Floats) -> float:
+        """sum w m - sum x log w"""

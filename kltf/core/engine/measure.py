@@ -6,22 +6,11 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from kltf.core.arrays import Array, Floats
-from kltf.core.compiler.jit import jitable_methods, kernel
+from kltf.core.compiler.jit import jitable_methods
 from kltf.core.engine.factors import Factors
-from kltf.core.engine.interface import Engine
+from kltf.core.engine.interface import Engine, Exposing
 from kltf.core.rows.batch import KKT, VALUE
 from kltf.core.rows.problem import Problem
-
-
-@kernel
-def violation(b: Array, phi: Array) -> float:
-    """The KKT violation max_r |min(b_r, g_r)|, where g = 1 - phi; infinite if g is not finite."""
-    worst = 0.0
-    for r in range(len(b)):
-        if not phi[r] < math.inf:
-            return math.inf
-        worst = max(worst, abs(min(b[r], 1 - phi[r])))
-    return worst
 
 
 @jitable_methods
@@ -42,7 +31,7 @@ class Measure(NamedTuple):
         phi = aux if len(aux) else scratch[0]
         stats[VALUE] = row.scan(b, self.floor, phi, self.sums, self.logs)
         if self.sums:
-            stats[KKT] = violation(b, phi)
+            stats[KKT] = row.violation(b, phi)
 
 
 @contextmanager
@@ -63,14 +52,29 @@ def measure_rows(
         return engine.run(job, mode, factors, phi)
 
 
-def _objective(factors: Factors, stats: Floats) -> float:
-    value = float(factors.weights.sum() - stats[:, VALUE].sum())
+def expected_total(engine: Engine, factors: Factors) -> float:
+    """Of the observed cells. At a stationary point it is the total count."""
+    if isinstance(engine, Exposing):
+        return engine.expected(factors, factors.weights)
+    return float(factors.weights.sum())
+
+
+def linear_term(engine: Engine, factors: Factors, weights: Floats) -> float:
+    """The objective but for sum x log m. `weights` are the components' totals at exposure 1."""
+    if isinstance(engine, Exposing):
+        return engine.linear_term(factors, weights)
+    return float(weights.sum())
+
+
+def _objective(engine: Engine, factors: Factors, stats: Floats) -> float:
+    value = linear_term(engine, factors, factors.weights) - float(stats[:, VALUE].sum())
     return value if math.isfinite(value) else math.inf
 
 
 def objective(engine: Engine, factors: Factors, floor: float = 0.0) -> float:
     """Infinite if a nonzero has the rate zero."""
-    return _objective(factors, measure_rows(engine, factors, 0, Measure(False, True, floor)))
+    stats = measure_rows(engine, factors, 0, Measure(False, True, floor))
+    return _objective(engine, factors, stats)
 
 
 def measure(engine: Engine, factors: Factors) -> tuple[float, list[Floats]]:
@@ -80,4 +84,4 @@ def measure(engine: Engine, factors: Factors) -> tuple[float, list[Floats]]:
         measure_rows(engine, factors, mode, Measure(True, False))[:, KKT].copy()
         for mode in range(1, len(factors))
     )
-    return _objective(factors, first), [first[:, KKT], *others]
+    return _objective(engine, factors, first), [first[:, KKT], *others]

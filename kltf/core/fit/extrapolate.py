@@ -6,7 +6,7 @@ from kltf.core.arrays import Array
 from kltf.core.compiler.jit import kernel
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
-from kltf.core.engine.measure import objective
+from kltf.core.engine.measure import expected_total, objective
 
 _FIRST, _GROW, _SHRINK, _LEAST, _MOST = 0.5, 1.2, 0.6, 0.1, 1.0  # of beta
 # A try costs a pass over the data, and pays only in a fit that over-relaxation leaves slow.
@@ -36,8 +36,8 @@ class Extrapolation:
         for mode in self._free:
             leap(factors.padded(mode).reshape(-1), previous.padded(mode).reshape(-1), self._beta)
             factors.weights *= factors.normalize(mode, engine.marginals[mode])
-        factors.weights *= engine.total / factors.weights.sum()
         try:
+            factors.weights *= engine.total / expected_total(engine, factors)
             tried = objective(engine, factors)
             accepted = tried < value
         finally:

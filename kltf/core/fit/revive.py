@@ -15,11 +15,13 @@ class Revival:
     def attempt(self, factors: Factors) -> bool:
         """Give each dead component a part of the heaviest, which leaves the objective as it is."""
         dead = np.flatnonzero(factors.weights == 0)
+        dead = dead[dead >= max(map(factors.held_in, range(len(factors))))]
         if not len(dead) or self._rounds == _ROUNDS:
             return False
         self._rounds += 1
         for r in dead.tolist():
             heaviest = int(factors.weights.argmax())
-            widest = np.argmax([np.count_nonzero(factor[:, heaviest]) for factor in factors])
-            split(factors, heaviest, r, int(widest), self._rng)
+            modes = (n for n in range(len(factors)) if n not in factors.held)
+            widths = {n: np.count_nonzero(factors[n][:, heaviest]) for n in modes}
+            split(factors, heaviest, r, max(widths, key=widths.__getitem__), self._rng)
         return True

@@ -5,24 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from kltf.core.compiler.jit import watch_compiler
+from kltf.core.engine.exposed import ExposedEngine, exposed
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
 from kltf.core.engine.local import LocalEngine
 from kltf.core.engine.measure import Measure
 from kltf.core.engine.monitor import Monitor
 from kltf.core.errors import ModelError
+from kltf.core.exposure import Exposure
 from kltf.core.fit.evaluate import judge
+from kltf.core.fit.notes import on_components, on_labels
 from kltf.core.fit.starts import CUT_SHORT, best_start, carried_stability
 from kltf.core.fit.sweep import Descent
-from kltf.core.methods.base import make_solver
-from kltf.core.model import Model
+from kltf.core.methods.base import solver_class
+from kltf.core.model import Known, Model, weight_order
 from kltf.core.options import Options, mode_numbers
 from kltf.core.result import ProgressCallback, Result, Status, Sweep
 from kltf.core.start import uniform, wide_start
+from kltf.core.start.around_known import around_known
 from kltf.core.start.off_zero import lift
 from kltf.core.tensor import Tensor
 
@@ -35,9 +40,12 @@ def solve(
     resume: Result | None = None,
     progress: ProgressCallback | None = None,
     stop: Callable[[], bool] | None = None,
+    exposure: Exposure | None = None,
+    known: Known | None = None,
 ) -> Result:
     """Fit from a start of our own, from `init`, or on from `resume`; both have the data's rows.
 
+    So have `exposure` and `known`. No count may lie in a cell whose exposure is 0.
     Once `stop()` is true, the fit ends with the status `interrupted`. Before there is a model,
     it raises KeyboardInterrupt instead.
     """
@@ -68,21 +76,29 @@ def solve(
                 engine = stack.enter_context(closing(LocalEngine(data, options.threads, preparing)))
             else:
                 engine = data
-            for job in (Measure(True, True), *make_solver(engine, options).jobs()):
+            if exposure or known:
+                engine = stack.enter_context(exposed(engine, data, exposure, options.tol))
+            for job in (Measure(True, True), *solver_class(options).jobs(options)):
                 engine.prepare(job, np.float64)
             if first is None and options.accelerated:
                 wide_start.prepare(engine)
         engine.watch, begun = monitor.watch, True
-        return _best_of_starts(engine, options, monitor, init, resume)
+        return _best_of_starts(engine, options, monitor, init, resume, known)
 
 
 def _best_of_starts(
-    engine: Engine, options: Options, monitor: Monitor, init: Model | None, resume: Result | None
+    engine: Engine,
+    options: Options,
+    monitor: Monitor,
+    init: Model | None,
+    resume: Result | None,
+    known: Known | None,
 ) -> Result:
     results: list[Result] = []
     for k in range(1 if resume else options.starts):
         monitor.start = k + 1
-        results.append(_fit(engine, options, options.seed + k, monitor, init, resume, results))
+        seed = options.seed + k
+        results.append(_fit(engine, options, seed, monitor, init, resume, known, results))
         if results[-1].status in CUT_SHORT:
             break
     best = best_start(results, options.seed)
@@ -98,37 +114,43 @@ def _fit(
     monitor: Monitor,
     init: Model | None,
     resume: Result | None,
+    known: Known | None,
     earlier: list[Result],
 ) -> Result:
-    free = [n for n in range(len(engine.shape)) if n not in mode_numbers(options.fix, engine.modes)]
-    notes = list(resume.notes if resume else ())
+    names, held = (known.names, known.columns) if known else ((), {})
+    whole = held if len(names) == options.rank else ()
+    fixed = {*mode_numbers(options.fix, engine.modes), *whole}
+    free = [n for n in range(len(engine.shape)) if n not in fixed]
+    with monitor.unstoppable():
+        notes = [*(resume.notes if resume else on_labels(engine, free))]
     origins = np.array(
         resume.init_components if resume else range(1, init.rank + 1) if init else ()
     )
     if first := resume.model if resume else init:
         drawn = () if resume else mode_numbers(options.randomize, engine.modes)
         factors = uniform.supplied(engine, first, drawn, seed)
-        with monitor.unstoppable():
-            notes += lift(engine, factors, free)
     else:
-        assert options.rank is not None
-        if options.accelerated:
-            factors = wide_start.wide_start(engine, options.rank, seed, monitor)
-        else:
-            factors = uniform.uniform(engine, options.rank, seed)
+        factors = _own_start(engine, options, seed, monitor, known)
+    factors.hold(held)
+    if first or known:
+        with monitor.unstoppable():
+            lifted = lift(engine, factors, free)
+        notes += lifted if first else ()
     history = resume.history if resume else ()
-    descent = Descent(engine, replace(options, seed=seed), factors, free, monitor, history)
+    # A gradient shrinks with the exposure, and a small one would meet the tolerance anywhere.
+    tol = options.tol * min(engine.usual if isinstance(engine, ExposedEngine) else 1, 1)
+    descent = Descent(engine, replace(options, seed=seed, tol=tol), factors, free, monitor, history)
 
     def result(status: Status) -> Result:
-        order = np.argsort(-factors.weights, kind="stable")
-        dead = int((factors.weights == 0).sum())
-        unused = [f"{dead} of {factors.rank} components have the weight 0"] * (dead > 0)
-        model = _model(engine, factors, order)
+        order = weight_order(factors.weights, factors.rank if options.keep_order else len(names))
+        with monitor.unstoppable():
+            said = (*notes, *on_components(engine, factors, order, len(names)))
+        model = replace(_model(engine, factors, order), names=names)
         return Result(
             model=model,
             options=options,
             status=status,
-            **vars(replace(judge(engine, *descent.measured(), free), notes=(*notes, *unused))),
+            **vars(replace(judge(engine, *descent.measured(), free), notes=said)),
             sweeps=descent.history[-1].sweep,
             seconds=monitor.seconds(),
             history=(*descent.history[:-1], descent.last_line()),
@@ -148,6 +170,25 @@ def _fit(
             monitor.report(phase="sweep", fraction=1.0, sweep=line, snapshot=snapshot)
 
     return result(descent.run(on_sweep))
+
+
+def _own_start(
+    engine: Engine, options: Options, seed: int, monitor: Monitor, known: Known | None
+) -> Factors:
+    assert options.rank is not None
+    if not options.accelerated:
+        return uniform.uniform(engine, options.rank, seed)
+    unit = 1.0
+    if isinstance(engine, ExposedEngine):
+        engine, unit = engine.for_start(), engine.usual
+    search = partial(wide_start.wide_start, engine, options.rank, seed, monitor)
+    if known:
+        dtype = wide_start.precision(engine)
+        factors = around_known(engine, known, options.rank, seed, monitor, dtype, search)
+    else:
+        factors = search()
+    factors.weights /= unit
+    return factors
 
 
 def _model(engine: Engine, factors: Factors, order: np.ndarray) -> Model:

@@ -15,7 +15,7 @@ from kltf.core.engine.monitor import Monitor, Stop
 from kltf.core.fit.extrapolate import Extrapolation
 from kltf.core.fit.revive import Revival
 from kltf.core.fit.tail import TIGHTENING, plan_visits
-from kltf.core.methods.base import Update, Visit, make_solver
+from kltf.core.methods.base import Update, Visit, solver_class
 from kltf.core.options import Options
 from kltf.core.result import Status, Sweep
 
@@ -38,7 +38,7 @@ class Descent:
     ) -> None:
         self.engine, self.options, self.monitor = engine, options, monitor
         self.factors, self.free, self.history = factors, free, list(history)
-        self._solver = make_solver(engine, options)
+        self._solver = solver_class(options)(engine, options)
         self._measured: tuple[float, list[Floats]] | None = None
         alternating = options.accelerated and len(free) > 1
         self._extrapolation = Extrapolation(engine, free) if alternating else None

@@ -47,8 +47,9 @@ class BlockSolver(ABC):
     def __init__(self, engine: Engine, options: Options) -> None:
         self.engine, self.options = engine, options
 
+    @staticmethod
     @abstractmethod
-    def jobs(self) -> list[Job]:
+    def jobs(options: Options) -> list[Job]:
         """The jobs that `update` runs, to be compiled ahead."""
 
     @abstractmethod
@@ -56,5 +57,5 @@ class BlockSolver(ABC):
         """Improve one mode with the others held."""
 
 
-def make_solver(engine: Engine, options: Options) -> BlockSolver:
-    return import_module(f"kltf.core.methods.{options.method}").Solver(engine, options)
+def solver_class(options: Options) -> type[BlockSolver]:
+    return import_module(f"kltf.core.methods.{options.method}").Solver

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from kltf.core.arrays import Array
 from kltf.core.compiler.jit import jitable, kernel
-from kltf.core.engine.measure import violation
 from kltf.core.options import Options
 from kltf.core.rows.batch import FAILURES, KKT, STEPS, VALUE
 from kltf.core.rows.problem import Problem
@@ -147,7 +146,7 @@ def is_solved(row: Problem, b: Array, phi: Array, search: Search, inner: int, st
     `cleaning`, such a row takes a step all the same.
     """
     row.move_to(b, phi)
-    kkt = violation(b, phi)
+    kkt = row.violation(b, phi)
     if inner == 0:
         stats[KKT] = kkt
     if row.nonzeros() == 0:

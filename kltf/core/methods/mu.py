@@ -23,7 +23,8 @@ class Solver(BlockSolver):
         super().__init__(engine, options)
         self.phi: dict[int, Array] = {}  # each mode's last one
 
-    def jobs(self) -> list[Job]:
+    @staticmethod
+    def jobs(options: Options) -> list[Job]:
         return [_PHI]
 
     def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
@@ -34,6 +35,7 @@ class Solver(BlockSolver):
         with factors.block(mode, self.engine.marginals[mode]) as block:
             for _ in range(self.options.max_inner or 1):
                 violations = self.engine.run(_PHI, mode, factors, phi)[:, KKT]
+                phi[:, : factors.held_in(mode)] = 1
                 first = violations if first is None else first
                 if violations.max() < MARGIN * self.options.tol:
                     break

@@ -8,11 +8,11 @@ import numpy as np
 from kltf.core.arrays import Array
 from kltf.core.compiler.jit import jitable_methods
 from kltf.core.engine.factors import Factors
-from kltf.core.engine.measure import violation
 from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.methods.line_search import line_search, search_settings, take_step
 from kltf.core.methods.pdnr import NEWTON_VECTORS, adapt_damping, newton_direction
 from kltf.core.methods.whole_block import JOBS, WholeBlock
+from kltf.core.options import Options
 from kltf.core.rows.batch import KKT, STATISTICS, VALUE, Job
 from kltf.core.rows.problem import Problem
 
@@ -33,14 +33,15 @@ class Direction(NamedTuple):
         phi, direction = aux[: len(b)], aux[len(b) :]
         row.gather()
         row.move_to(b, phi)
-        stats[KKT] = violation(b, phi)
+        stats[KKT] = row.violation(b, phi)
         stats[VALUE] = newton_direction(
             row, b, phi, self.epsilon, self.damping, direction, scratch
         )[1]
 
 
 class Solver(BlockSolver):
-    def jobs(self) -> list[Job]:
+    @staticmethod
+    def jobs(options: Options) -> list[Job]:
         return [*JOBS, Direction(0.0, 0.0)]
 
     def update(self, factors: Factors, mode: int, visit: Visit) -> Update:

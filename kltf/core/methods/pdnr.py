@@ -128,8 +128,9 @@ class Solver(BlockSolver):
         self.job = DampedNewton(search_settings(options), *damping_range(engine, options.mu0))
         self.carried = [np.tile((options.mu0, *FIRST_STRIDE), (size, 1)) for size in engine.shape]
 
-    def jobs(self) -> list[Job]:
-        return [self.job]
+    @staticmethod
+    def jobs(options: Options) -> list[Job]:
+        return [DampedNewton(search_settings(options), 0.0, 0.0)]
 
     def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
         job = self.job._replace(search=visit.adjust(self.job.search))

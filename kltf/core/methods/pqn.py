@@ -8,12 +8,14 @@ from kltf.core.engine.factors import Factors
 from kltf.core.methods.base import BlockSolver, Update, Visit
 from kltf.core.methods.pqnr import quasi_newton
 from kltf.core.methods.whole_block import JOBS, WholeBlock
+from kltf.core.options import Options
 from kltf.core.rows.batch import STATISTICS, Job
 from kltf.core.rows.problem import Problem
 
 
 class Solver(BlockSolver):
-    def jobs(self) -> list[Job]:
+    @staticmethod
+    def jobs(options: Options) -> list[Job]:
         return JOBS
 
     def update(self, factors: Factors, mode: int, visit: Visit) -> Update:

@@ -83,8 +83,9 @@ class Solver(BlockSolver):
         self.job = quasi_newton(options)
         self.strides = [np.tile(FIRST_STRIDE, (size, 1)) for size in engine.shape]
 
-    def jobs(self) -> list[Job]:
-        return [self.job]
+    @staticmethod
+    def jobs(options: Options) -> list[Job]:
+        return [quasi_newton(options)]
 
     def update(self, factors: Factors, mode: int, visit: Visit) -> Update:
         job = self.job._replace(search=visit.adjust(self.job.search))

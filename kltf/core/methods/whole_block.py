@@ -10,7 +10,7 @@ from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
 from kltf.core.engine.measure import Measure
 from kltf.core.rows.batch import KKT, VALUE, Job
-from kltf.core.rows.problem import Problem
+from kltf.core.rows.problem import Problem, violation
 
 
 @jitable_methods
@@ -59,3 +59,6 @@ class WholeBlock:
     def gain(self, step: Array) -> float:
         with np.errstate(invalid="ignore"):
             return float(self.run(Gain(), step)[:, VALUE].sum())
+
+    def violation(self, b: Array, phi: Array) -> float:
+        return violation(b, phi)

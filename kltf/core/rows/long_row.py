@@ -13,6 +13,7 @@ from kltf.core.arrays import Array, Floats
 from kltf.core.compiler.jit import kernel
 from kltf.core.compiler.machine import flush_subnormals, restore_float_mode
 from kltf.core.rows.batch import Nonzeros, open_row
+from kltf.core.rows.problem import violation
 from kltf.core.rows.tickets import Tickets, claim
 from kltf.core.rows.workspace import Workspace
 
@@ -78,6 +79,9 @@ class LongRow:
 
     def gain(self, step: Array) -> float:
         return self._add_up(_gain, np.empty_like(step), self._point, step)
+
+    def violation(self, b: Array, phi: Array) -> float:
+        return violation(b, phi)
 
 
 @kernel

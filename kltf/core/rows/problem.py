@@ -1,9 +1,10 @@
 """The row problem: minimise f(b) = sum_r b_r - sum_j x_j log(b . pi_j) over b >= 0."""
 
+import math
 from typing import NamedTuple, Protocol
 
 from kltf.core.arrays import Array
-from kltf.core.compiler.jit import jitable, jitable_methods
+from kltf.core.compiler.jit import jitable, jitable_methods, kernel
 from kltf.core.compiler.logarithm import log1p
 from kltf.core.compiler.machine import Pointer, pointer
 from kltf.core.compiler.simd import LANES, load, store, total, zeros
@@ -36,6 +37,20 @@ class Problem(Protocol):
 
     def gain(self, step: Array) -> float:
         """sum_j x_j log(m'_j / m_j) for a step from the current point; not finite at rate 0."""
+
+    def violation(self, b: Array, phi: Array) -> float:
+        """The KKT violation at b."""
+
+
+@kernel
+def violation(b: Array, phi: Array) -> float:
+    """The KKT violation max_r |min(b_r, g_r)|, where g = 1 - phi; infinite if g is not finite."""
+    worst = 0.0
+    for r in range(len(b)):
+        if not phi[r] < math.inf:
+            return math.inf
+        worst = max(worst, abs(min(b[r], 1 - phi[r])))
+    return worst
 
 
 @jitable_methods
@@ -93,6 +108,9 @@ class Row(NamedTuple):
         for j in range(0, self.source.size, LANES):
             gain += load(kept.counts + j) * log1p(load(kept.spare + j) / load(kept.rates + j))
         return total(gain)
+
+    def violation(self, b: Array, phi: Array) -> float:
+        return violation(b, phi)
 
 
 @jitable

@@ -12,6 +12,7 @@ from kltf.core.compiler.machine import pointer
 from kltf.core.compiler.simd import at_least, at_most, lanes, load, store, total, zeros
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
+from kltf.core.engine.measure import linear_term
 from kltf.core.rows.batch import VALUE
 from kltf.core.rows.problem import Problem
 
@@ -101,9 +102,10 @@ def coarse_sweeps(
                 scales = np.array([sizes, (sizes > least) / np.maximum(sizes, least)], dtype)
                 measured = logs and mode == 0 and turn == len(subsets) - 1
                 job = Multiply(scales, sample, most, turn, least, measured)
+                linear = linear_term(engine, factors, weight * sizes) if measured else math.nan
                 stats = engine.run(job, mode, factors, counts[mode])
                 if measured:
-                    value = float((weight * sizes).sum() - stats[:, VALUE].sum())
+                    value = linear - float(stats[:, VALUE].sum())
                 sums[mode] = factors.column_sums(mode)
     finally:
         factors.weights = np.prod([factors.normalize(n, engine.marginals[n]) for n in modes], 0)

@@ -1,0 +1,91 @@
+"""The mean exposure that a component meets in each row, from one pass over the tables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from kltf.core.arrays import Array, Floats
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.layout import Layout
+from kltf.core.engine.local import RowRunner
+from kltf.core.engine.measure import Measure
+from kltf.core.engine.schedule import Schedule
+from kltf.core.exposure import Exposure, Table
+
+# At b = 0 every rate counts as 1, so Phi is the sum of a row's values times their products.
+SUMS = Measure(sums=True, logs=False, floor=1.0)
+
+
+class MeanExposure:
+    """Means are weighted by a component's columns, whatever those sum to."""
+
+    def __init__(self, exposure: Exposure, shape: tuple[int, ...], runner: RowRunner) -> None:
+        self._terms, self._shape, self._runner = exposure.terms(shape), shape, runner
+        self._layouts: dict[tuple[Table, int], Layout] = {}
+        self._schedules: dict[tuple[Table, int, int], Schedule] = {}
+
+    def by_component(self, factors: Factors, dtype: Any = np.float64) -> Floats:
+        """A weight times this is the component's expected count in the observed cells."""
+        return self.by_row(factors, -1, None, dtype)[0]
+
+    def by_row(
+        self, factors: Factors, mode: int, rows: Array | None = None, dtype: Any = np.float64
+    ) -> Floats:
+        """c in the row problem, true in the given rows. One line, if it is the same in all."""
+        means: dict[Table, Floats] = {}
+        found = np.zeros((1, factors.rank))
+        for scale, tables in self._terms:
+            term = np.full((1, 1), scale)
+            for table in tables:
+                if table not in means:
+                    means[table] = self._mean(table, factors, mode, rows, dtype)
+                term = term * means[table]
+            found = found + term
+        return np.maximum(found, 0, out=found)
+
+    def _mean(
+        self, table: Table, factors: Factors, mode: int, rows: Array | None, dtype: Any
+    ) -> Floats:
+        own = mode if mode in table.modes else table.modes[0]
+        groups, place = table.grouping(own), table.modes.index(own)
+        part = Factors([table.size(n, self._shape) for n in table.modes], factors.rank, dtype)
+        for k, n in enumerate(table.modes):
+            if n != own:
+                _shares(factors, n, table.grouping(n), part[k])
+        sums = self._sums(table, place, part, rows if own == mode and groups is None else None)
+        if own == mode:
+            return sums if groups is None else sums[groups]
+        _shares(factors, own, groups, part[place])
+        return np.einsum("ir,ir->r", sums, part[place], dtype=np.float64)[None]
+
+    def _sums(self, table: Table, place: int, part: Factors, rows: Array | None) -> Array:
+        size = part.shape[place]
+        if len(part) == 1:
+            sums = np.bincount(table.coords[0], table.values, size)
+            return np.broadcast_to(sums[:, None], (size, part.rank))
+        if (table, place) not in self._layouts:
+            self._layouts[table, place] = Layout.of(table.coords, table.values, place, size)
+        layout, key = self._layouts[table, place], (table, place, part.width)
+        if key not in self._schedules:
+            self._schedules[key] = self._runner.schedule(layout, part.width)
+        plan = (
+            self._schedules[key]
+            if rows is None
+            else self._runner.schedule(layout, part.width, rows)
+        )
+        sums = np.zeros((size, part.width), part.array.dtype)
+        self._runner.solve(SUMS, layout, plan, place, part, sums)
+        return sums[:, : part.rank]
+
+
+def _shares(factors: Factors, mode: int, groups: Array | None, out: Array) -> None:
+    """Put the mode's columns, scaled to sum 1 and summed by group, into `out`, which is zero."""
+    sums = factors.column_sums(mode)[: factors.rank]
+    if groups is None:
+        out[:] = factors[mode]
+    else:
+        for r in range(factors.rank):
+            out[:, r] = np.bincount(groups, factors[mode][:, r], len(out))
+    out /= np.where(sums > 0, sums, 1)

@@ -1,0 +1,190 @@
+"""Exposure: a cell's count is Poisson with the mean w m, and w = 0 where nobody looked.
+
+w is a product of tables, each over some of the modes, so that a whole slice takes one entry.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from kltf.core.arrays import Array, Floats
+from kltf.core.errors import DataError
+
+_MOST_JOINED = 2**28  # entries; about 10 GB once they are laid out by mode
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` at distinct `coords`, of shape (len(modes), entries), and `default` elsewhere.
+
+    `modes` count from 0. Where `groups` has a mode, it gives each row's group, and the
+    coordinates are groups: an entry then stands for a block of cells.
+    """
+
+    modes: tuple[int, ...]
+    coords: Array
+    values: Floats
+    default: float = 1.0
+    groups: dict[int, Array] | None = None
+
+    def grouping(self, mode: int) -> Array | None:
+        return (self.groups or {}).get(mode)
+
+    def size(self, mode: int, shape: tuple[int, ...]) -> int:
+        groups = self.grouping(mode)
+        return shape[mode] if groups is None else int(groups.max()) + 1
+
+    def at(self, coords: Array) -> Floats:
+        """The value at each of the tensor's cells."""
+        found = np.full(coords.shape[1], self.default)
+        wanted = [
+            coords[n] if (g := self.grouping(n)) is None else g[coords[n]] for n in self.modes
+        ]
+        cells, entries = matches(wanted, list(self.coords))
+        found[cells] = self.values[entries]
+        return found
+
+
+class Term(NamedTuple):
+    """`scale` times some tables with the default 0, no two of which share a mode."""
+
+    scale: float
+    tables: tuple[Table, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """The product of the tables. It is false if there is none."""
+
+    tables: tuple[Table, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.tables)
+
+    def __mul__(self, other: Exposure) -> Exposure:
+        return Exposure(self.tables + other.tables)
+
+    def at(self, coords: Array) -> Floats:
+        found = np.ones(coords.shape[1])
+        for table in self.tables:
+            found *= table.at(coords)
+        return found
+
+    def log_sum(self, coords: Array, counts: Floats) -> float:
+        """sum x log w, by which the objective is lower; -inf if a count was not observed."""
+        with np.errstate(divide="ignore"):
+            return float((counts * np.log(self.at(coords))).sum())
+
+    def means(self, factors: Sequence[Floats], mode: int = -1) -> Floats:
+        """The mean w that each component meets, in each row of `mode` or in the whole tensor.
+
+        Columns must sum to 1. One line stands for all rows if they are alike. A fit gets the same
+        from compiled code; this needs no compiler.
+        """
+        found = np.zeros((1, factors[0].shape[1]))
+        for scale, tables in self.terms(tuple(map(len, factors))):
+            found = found + scale * prod(_sums(table, factors, mode) for table in tables)
+        return np.maximum(found, 0)
+
+    def terms(self, shape: tuple[int, ...]) -> list[Term]:
+        """w multiplied out. A term's sum over the tensor is a product of sums over tables."""
+        terms = [Term(1.0, ())]
+        for table in self.tables:
+            default, listed = _split(table, shape)
+            kept = [Term(scale * default, tables) for scale, tables in terms if default]
+            terms = kept + [_times(term, listed) for term in terms]
+            terms = [term for term in terms if all(len(t.values) for t in term.tables)]
+        return terms
+
+
+def _sums(table: Table, factors: Sequence[Floats], mode: int) -> Floats:
+    shape, rank = tuple(map(len, factors)), factors[0].shape[1]
+    rows = table.coords[table.modes.index(mode)] if mode in table.modes else None
+    sums = np.empty((1 if rows is None else table.size(mode, shape), rank))
+    for r in range(rank):
+        products = table.values
+        for n, index in zip(table.modes, table.coords, strict=True):
+            if n != mode:
+                column, groups = factors[n][:, r], table.grouping(n)
+                column = column if groups is None else np.bincount(groups, column)
+                products = products * column[index]
+        sums[:, r] = products.sum() if rows is None else np.bincount(rows, products, len(sums))
+    return sums if (groups := table.grouping(mode)) is None else sums[groups]
+
+
+def _split(table: Table, shape: tuple[int, ...]) -> tuple[float, Table]:
+    """A constant and a table with the default 0. No constant, where it could only cancel."""
+    sizes = [table.size(n, shape) for n in table.modes]
+    default, coords, values = table.default, table.coords, table.values
+    if default and (len(sizes) == 1 or prod(sizes) <= 2 * len(values)):
+        dense = np.full(sizes, default)
+        dense[tuple(coords)] = values
+        default, coords, values = 0.0, np.array(np.nonzero(dense), np.int32), dense[dense != 0]
+    differs = values != default
+    coords, values = coords.compress(differs, axis=1), values[differs] - default
+    return default, Table(table.modes, coords, values, 0.0, table.groups)
+
+
+def _times(term: Term, table: Table) -> Term:
+    apart = []
+    for other in term.tables:
+        if set(other.modes) & set(table.modes):
+            table = _join(other, table)
+        else:
+            apart.append(other)
+    return Term(term.scale, (*apart, table))
+
+
+def _join(a: Table, b: Table) -> Table:
+    """The product of two tables with the default 0. A shared mode keeps the finer coordinates."""
+
+    def key(table: Table, other: Table, mode: int) -> Array:
+        index = table.coords[table.modes.index(mode)]
+        own, theirs = table.grouping(mode), other.grouping(mode)
+        assert own is None or theirs is None or np.array_equal(own, theirs)
+        return theirs[index] if own is None and theirs is not None else index
+
+    shared = [n for n in a.modes if n in b.modes]
+    ours, theirs = matches([key(a, b, n) for n in shared], [key(b, a, n) for n in shared])
+    coords: dict[int, Array] = {}
+    groups: dict[int, Array | None] = {}
+    for table, entries in ((a, ours), (b, theirs)):
+        for n, index in zip(table.modes, table.coords, strict=True):
+            if n not in coords or groups[n] is not None:
+                coords[n], groups[n] = index[entries], table.grouping(n)
+    grouped = {n: rows for n, rows in groups.items() if rows is not None}
+    values = a.values[ours] * b.values[theirs]
+    return Table(tuple(coords), np.array(list(coords.values())), values, 0.0, grouped)
+
+
+def matches(left: list[Array], right: list[Array]) -> tuple[Array, Array]:
+    """Every pair of a left and a right entry with the same coordinates, as two index arrays."""
+    count = len(left[0])
+    keys = cell_keys([np.concatenate(pair) for pair in zip(left, right, strict=True)])
+    order = np.argsort(keys[count:], kind="stable")
+    ranked = keys[count:][order]
+    first = np.searchsorted(ranked, keys[:count])
+    sizes = np.searchsorted(ranked, keys[:count], "right") - first
+    if sizes.sum() > max(_MOST_JOINED, count):
+        raise DataError(
+            f"The tables of exposure overlap in {sizes.sum():,} places, too many to hold. "
+            "Give them over the same modes, or over modes that they do not share."
+        )
+    lefts = np.repeat(np.arange(count), sizes)
+    return lefts, order[np.arange(len(lefts)) + np.repeat(first - (sizes.cumsum() - sizes), sizes)]
+
+
+def cell_keys(coords: list[Array]) -> Array:
+    """A number for each entry, which orders them as their coordinates do."""
+    keys, span = np.zeros(len(coords[0]), np.int64), 1
+    for index in coords:
+        size = int(index.max(initial=0)) + 1
+        if span * size >= 2**63:
+            keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
+        keys, span = keys * size + index, span * size
+    return keys

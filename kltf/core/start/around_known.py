@@ -1,0 +1,100 @@
+"""The start of a fit with known patterns: the best of a few, each after some coarse sweeps.
+
+Most begin with the known patterns alone, so that the new components grow on what those leave
+unexplained. One takes the default start, which finds each pattern's other modes far more surely,
+and puts every known pattern in the place of the component most like it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
+from kltf.core.engine.monitor import Monitor, Stop
+from kltf.core.model import Known
+from kltf.core.start.coarse_sweeps import coarse_sweeps
+
+_ALONE, _TOGETHER = 12, 40  # sweeps
+_FRESH_SHARE = 0.2  # of the total count, for the new components together
+_MOST_TRIES, _WORK = 6, 2e8  # the work in product entries per sweep, over all tries
+_SMOOTHING = 1e-3  # coarse sweeps cannot move an exact zero
+
+
+def around_known(
+    engine: Engine,
+    known: Known,
+    rank: int,
+    seed: int,
+    monitor: Monitor,
+    dtype: Any,
+    search: Callable[[], Factors],
+) -> Factors:
+    """`search` gives the default start. If the fit has to stop, this is the best model so far."""
+    rng, count = np.random.default_rng([seed, 3]), len(known.names)
+
+    def settle(factors: Factors, sweeps: int) -> float:
+        turns = iter(range(sweeps))
+        factors.hold({n: columns.astype(dtype) for n, columns in known.columns.items()})
+        return coarse_sweeps(
+            engine,
+            factors,
+            (1,) * sweeps,
+            True,
+            lambda: monitor.enter("start", next(turns), sweeps),
+        )
+
+    def candidates() -> Iterator[Factors]:
+        work = engine.nonzeros * len(engine.shape) * rank
+        for _ in range(min(max(int(_WORK / work), 1), _MOST_TRIES)):
+            alone = _drawn(engine, count, rng, dtype)
+            settle(alone, _ALONE)
+            factors = _drawn(engine, rank, rng, dtype)
+            factors.array[:, :count] = alone.array[:, :count]
+            factors.weights[:count] = alone.weights + _SMOOTHING * engine.total / count
+            factors.weights[count:] = _FRESH_SHARE * engine.total / max(rank - count, 1)
+            yield factors
+        yield _matched(engine, search(), known, dtype)
+
+    best, least = _drawn(engine, rank, rng, dtype), math.inf
+    # With one mode left to fit, the problem is convex.
+    if rank > count or len(engine.shape) - len(known.columns) > 1:
+        with suppress(Stop):
+            for factors in candidates():
+                if (value := settle(factors, _TOGETHER)) < least:
+                    best, least = factors, value
+    found = best.take(np.arange(rank), np.float64)
+    for mode, marginal in enumerate(engine.marginals):
+        found.normalize(mode, marginal)
+    return found
+
+
+def _drawn(engine: Engine, rank: int, rng: np.random.Generator, dtype: Any) -> Factors:
+    """Random multiples of the marginals."""
+    factors = Factors(engine.shape, rank, dtype)
+    factors.weights[:] = engine.total / rank
+    for mode, marginal in enumerate(engine.marginals):
+        shares = marginal[:, None] / engine.total
+        factors[mode][:] = (1 - rng.random((len(marginal), rank))) * shares
+        factors.normalize(mode, marginal)
+    return factors
+
+
+def _matched(engine: Engine, found: Factors, known: Known, dtype: Any) -> Factors:
+    """The components in a new order: first the closest to each known pattern, then the rest."""
+    from scipy.optimize import linear_sum_assignment
+
+    overlap = np.prod([np.sqrt(held.T) @ np.sqrt(found[n]) for n, held in known.columns.items()], 0)
+    closest = linear_sum_assignment(overlap, maximize=True)[1]
+    others = np.setdiff1d(np.arange(found.rank), closest)
+    factors = found.take(np.concatenate([closest, others]), dtype)
+    factors.weights += _SMOOTHING * engine.total / found.rank
+    for mode, marginal in enumerate(engine.marginals):
+        factors[mode][:] += _SMOOTHING * marginal[:, None] / engine.total
+        factors.normalize(mode, marginal)
+    return factors
