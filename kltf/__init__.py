@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from kltf.core.score import Score
     from kltf.core.select import RankScore, Selection
     from kltf.core.tensor import Tensor
+    from kltf.io.models.anndata import to_anndata
     from kltf.io.models.folder import load, load_result, save
     from kltf.io.models.other_libraries import to_pyttb, to_tables, to_tensorly
     from kltf.io.read import read
@@ -66,6 +67,7 @@ _NAMES = {
     "core.score": "Score",
     "core.select": "RankScore Selection",
     "core.tensor": "Tensor",
+    "io.models.anndata": "to_anndata",
     "io.models.other_libraries": "to_pyttb to_tables to_tensorly",
     "io.models.folder": "load load_result save",
     "io.read": "read",
@@ -77,7 +79,8 @@ __all__ = [
     "ModelError", "OptionError", "Options", "OutputError", "Progress", "RankScore", "Result",
     "Score", "Selection", "Start", "Sweep", "Tensor", "__version__", "convert", "evaluate", "fit",
     "gather", "generate", "generate_to", "info", "load", "load_result", "mix", "predict", "read",
-    "report", "save", "score", "select", "to_pyttb", "to_tables", "to_tensorly", "top",
+    "report", "save", "score", "select", "to_anndata", "to_pyttb", "to_tables", "to_tensorly",
+    "top",
 ]  # fmt: skip
 
 

@@ -6,17 +6,16 @@ import os
 from pathlib import Path
 from typing import Unpack
 
+from kltf.core.errors import KltfError
 from kltf.core.result import ProgressCallback, tell_notes
-from kltf.io.formats import npz
-from kltf.io.formats.header import Header
-from kltf.io.formats.parquet import MAGIC
+from kltf.io.formats.arrays import npz
+from kltf.io.formats.positional.header import Header
 from kltf.io.models import folder as model_folder
 from kltf.io.read import read
 from kltf.io.read_options import Reading, ReadOptions
 from kltf.io.system import folders
 from kltf.io.system.atomic import PathLike, check_target
 from kltf.io.text.decompress import opened
-from kltf.io.text.lines import head
 from kltf.io.write import DATA_FORMATS, format_of, write_tensor
 
 
@@ -55,5 +54,8 @@ def _is_model(path: PathLike) -> bool:
     with opened(path) as source:
         if npz.is_npz(source):
             return "factor_1.npy" in source.members()
-        rows = [] if source.magic.startswith(MAGIC) else Header(source, head(source)).rows
+        try:
+            rows = Header(source).rows
+        except KltfError:  # it is no text; if it is nothing else, the reader will say so
+            return False
         return bool(rows) and [word.lower() for word in rows[0][1]] == ["ktensor"]

@@ -20,6 +20,7 @@ from kltf.core.limits import check_total
 from kltf.core.result import ProgressCallback
 from kltf.core.tensor import Tensor, real_numbers, sizes_of
 from kltf.io.formats.arrow_table import as_table
+from kltf.io.formats.single_cell.in_memory import from_anndata
 from kltf.io.read import Content, open_path, understand
 from kltf.io.read_options import MATRIX_OPTIONS, TABLE_OPTIONS, Reading, ReadOptions
 from kltf.io.tabular import keys
@@ -92,6 +93,9 @@ def _as_content(data: Any, reading: Reading) -> Content:
     if isinstance(data, Tensor):
         reading.refuse("a tensor that is already read")
         return data
+    if is_instance(data, "anndata", "AnnData"):
+        reading.refuse("AnnData", *MATRIX_OPTIONS, "layer")
+        return from_anndata(data, reading.layer)
     try:
         table, notes = _as_table(data)
     except (pa.ArrowException, OverflowError) as error:

@@ -12,18 +12,22 @@ from typing import NamedTuple, Unpack
 from kltf.core.errors import DataError
 from kltf.core.result import Progress, ProgressCallback
 from kltf.core.tensor import Tensor
-from kltf.io.formats import matrix_market, npz, parquet, toolbox
-from kltf.io.formats.header import Header
+from kltf.io.formats import packed, parquet
+from kltf.io.formats.arrays import hdf5, matlab, npy, npz
+from kltf.io.formats.like_files import read_folder
+from kltf.io.formats.positional import corpus, matrix_market, toolbox
+from kltf.io.formats.positional.label_files import with_labels
+from kltf.io.formats.records import ipc, json_lines, sheet, zeek
+from kltf.io.formats.single_cell import h5, tenx
 from kltf.io.formats.text import delimited
 from kltf.io.messages import reason
-from kltf.io.read_options import TABLE_OPTIONS, TEXT_OPTIONS, Reading, ReadOptions
+from kltf.io.read_options import MATRIX_OPTIONS, TABLE_OPTIONS, TEXT_OPTIONS, Reading, ReadOptions
 from kltf.io.tabular.assemble import from_long
 from kltf.io.tabular.choose import choose
 from kltf.io.tabular.found import Found
 from kltf.io.tabular.matrix import Matrix, from_matrix
 from kltf.io.tabular.table import Table
 from kltf.io.text.decompress import Source, opened
-from kltf.io.text.lines import head
 
 Content = Table | Matrix | Tensor
 
@@ -38,41 +42,53 @@ class Format(NamedTuple):
 
 
 def _parquet(source: Source, _: Reading) -> Table:
-    if source.is_folder:
-        return parquet.as_table(parquet.files_in(source.path), source.where)
     return parquet.as_table([parquet.File(source.path, source.where, {})], source.where)
 
 
-def _matrix_market(source: Source, reading: Reading) -> Tensor:
-    header = Header(source, head(source))
-    return matrix_market.read_matrix_market(head(source)[0], header, reading, lambda _: None)
+def _unpacked(source: Source, reading: Reading) -> Content:
+    format, content = open_source(packed.unpacked(source), reading)
+    assert not isinstance(content, Tensor)
+    return replace(content, format=content.format or format.name)
 
 
-def _declared(source: Source) -> Table | Tensor | None:
-    header = Header(source, head(source))
-    return toolbox.read_toolbox(header) or toolbox.read_extended(header)
+def _marked(magic: bytes | tuple[bytes, ...]) -> Callable[[Source], bool]:
+    return lambda source: source.magic.startswith(magic)
 
 
-def _toolbox_or_text(source: Source, reading: Reading) -> Content:
-    found = _declared(source)
-    if isinstance(found, Tensor):
-        reading.refuse("a dense tensor", "encoding")
-    return found or delimited.open_text(source, reading)
-
+_ANY = (*TEXT_OPTIONS, "layer")  # each file inside decides
+_LAYERS = (*MATRIX_OPTIONS, "layer")
+_LINES = (*TABLE_OPTIONS, "encoding")
+_SHEET = (*TABLE_OPTIONS, "header", "layer")
+_MATRIX_TEXT = (*MATRIX_OPTIONS, "encoding")
 
 # The first that claims a source reads it. Those that are not text come first.
 FORMATS = (
-    Format("Parquet", lambda s: s.magic.startswith(parquet.MAGIC), _parquet, TABLE_OPTIONS),
-    Format("an .npz file", npz.is_npz, lambda source, _: npz.read_npz(source), ()),
+    Format("Parquet", _marked(parquet.MAGIC), _parquet, TABLE_OPTIONS),
+    Format("Arrow IPC", _marked(ipc.MAGICS), ipc.read_ipc, TABLE_OPTIONS),
+    Format("HDF5", _marked(hdf5.MAGIC), h5.read_h5, _LAYERS),
+    Format("NumPy .npy", _marked(npy.MAGIC), npy.read_npy, MATRIX_OPTIONS),
+    Format("NumPy .npz", npz.is_npz, with_labels(npz.read_npz), _LAYERS),
+    Format("MATLAB", matlab.is_matlab, matlab.read_matlab, _LAYERS),
+    Format("Excel", sheet.is_workbook, sheet.read_sheet, _SHEET),
+    Format("a compressed file", packed.is_packed, _unpacked, _ANY),
     Format(
         "Matrix Market",
-        lambda source: head(source)[0].lower().startswith(matrix_market.BANNER),
-        _matrix_market,
-        TEXT_OPTIONS,
+        matrix_market.is_matrix_market,
+        with_labels(matrix_market.read_matrix_market),
+        (*_MATRIX_TEXT, "events"),
     ),
-    Format("delimited text", lambda _: True, _toolbox_or_text, TEXT_OPTIONS),
+    Format("Zeek log", zeek.is_zeek, zeek.read_zeek, _LINES),
+    Format(json_lines.NAME, json_lines.is_json, json_lines.read_json_lines, _LINES),
+    Format("LDA-C", corpus.is_ldac, corpus.read_ldac, _MATRIX_TEXT),
+    Format("Tensor Toolbox", toolbox.is_toolbox, with_labels(toolbox.read_toolbox), TEXT_OPTIONS),
+    Format("FROSTT", toolbox.is_extended, with_labels(toolbox.read_extended), TEXT_OPTIONS),
+    Format("UCI docword", corpus.is_docword, corpus.read_docword, _LINES),
+    Format("delimited text", lambda _: True, with_labels(delimited.open_text), TEXT_OPTIONS),
 )
-FOLDERS = (Format("Parquet", lambda _: True, _parquet, TABLE_OPTIONS),)
+FOLDERS = (
+    Format("10x Genomics folder", tenx.is_tenx_folder, tenx.read_tenx_folder, _LAYERS),
+    Format("a folder", lambda _: True, lambda s, r: read_folder(s, r, open_source), _ANY),
+)
 
 
 def read(

@@ -20,11 +20,12 @@ from kltf.core.errors import OptionError, OutputError
 from kltf.core.limits import MAX_EXACT
 from kltf.core.tensor import Tensor
 from kltf.io import arrow
-from kltf.io.formats.npz import write_npz
+from kltf.io.formats.arrays.npz import write_npz
 from kltf.io.formats.parquet import shape_metadata
-from kltf.io.formats.positions import label_tables, positions
+from kltf.io.formats.positional.label_files import written_for
+from kltf.io.formats.positional.positions import label_tables, positions
 from kltf.io.labels import to_arrow
-from kltf.io.system.atomic import PathLike, atomic_file, check_target
+from kltf.io.system.atomic import PathLike, atomic_file, check_target, writing
 from kltf.io.tabular.choose import COUNT_NAMES
 from kltf.io.text import tsv
 from kltf.io.text.decompress import COMPRESSIONS
@@ -59,7 +60,14 @@ def format_of(path: PathLike, known: Mapping[str, str], chosen: str | None = Non
 def creating(
     path: PathLike, force: bool, beside: Mapping[Path, pa.Table] | None = None
 ) -> Iterator[IO[bytes]]:
-    """A file that compresses as its name says, and that appears only when it is whole."""
+    """A file that compresses as its name says, and that appears only when it is whole.
+
+    `beside` are its label files. Those of an earlier file of its name go: they would be read back.
+    """
+    earlier = [] if beside is None else [own.path for own in written_for(Path(path))]
+    stale = [n for n in earlier if n.name.startswith(Path(path).name) and n not in (beside or ())]
+    for name in stale:
+        check_target(name, force)
     with ExitStack() as stack:
         for name, table in (beside or {}).items():
             check_target(path, force)
@@ -76,6 +84,9 @@ def creating(
         }
         packer = packers.get(Path(path).suffix.lower())
         yield stack.enter_context(packer()) if packer else file
+    for name in stale:
+        with writing(name):
+            name.unlink(missing_ok=True)
 
 
 def write_table(table: pa.Table, path: PathLike, force: bool = False) -> None:

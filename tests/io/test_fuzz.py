@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import kltf
-from kltf.io.formats.npz import write_npz
+from kltf.io.formats.arrays.npz import write_npz
 from kltf.io.interop import as_tensor
 from kltf.io.write import write_tensor
 from tests.helpers import cells

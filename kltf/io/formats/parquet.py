@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -50,11 +51,10 @@ def as_table(files: Sequence[File], where: str, share: tuple[int, int] = (0, 1))
     """With `share` = (k, n), the table has only every n-th row group, from group k on."""
     with guarded(files[0].where), files[0].path.open("rb") as handle:
         schema = pq.ParquetFile(handle).schema_arrow
-    # The columns that pandas took from an index, and Hive's keys, come before the others.
-    index = _json(schema, b"pandas").get("index_columns")
-    first = [name for name in schema.names if isinstance(index, list) and name in index]
-    keys = [key for key in files[0].keys if key not in schema.names]
-    names = [*keys, *first, *(name for name in schema.names if name not in first)]
+    stored = dict.fromkeys(schema.names)
+    keys = [key for key in files[0].keys if key not in stored]
+    own = schema.names
+    names = [*keys, *(own[n] for n in index_first(schema))]
     kinds = dict(zip(schema.names, schema.types, strict=True))
 
     def parts(columns: Sequence[int]) -> Iterator[Part]:
@@ -64,7 +64,7 @@ def as_table(files: Sequence[File], where: str, share: tuple[int, int] = (0, 1))
             for group, size in enumerate(sizes):
                 if number % share[1] == share[0]:
                     done = (k + (group + 1) / len(sizes)) / len(files)
-                    yield Part(partial(_read, file, group, first, wanted, schema.names), done)
+                    yield Part(partial(_read, file, group, first, wanted, stored), done)
                 first, number = first + size, number + 1
 
     declared = _json(schema, _METADATA)
@@ -84,6 +84,13 @@ def as_table(files: Sequence[File], where: str, share: tuple[int, int] = (0, 1))
     )
 
 
+def index_first(schema: pa.Schema) -> list[int]:
+    """The columns that pandas took from an index come before the others."""
+    index, names = _json(schema, b"pandas").get("index_columns"), schema.names
+    index = index if isinstance(index, list) else []
+    return sorted(range(len(names)), key=lambda n: names[n] not in index)
+
+
 def _json(schema: pa.Schema, key: bytes) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         if isinstance(content := json.loads((schema.metadata or {}).get(key, "{}")), dict):
@@ -92,14 +99,15 @@ def _json(schema: pa.Schema, key: bytes) -> dict[str, Any]:
 
 
 def _read(
-    file: File, group: int, first: int, wanted: list[str], stored: list[str]
+    file: File, group: int, first: int, wanted: list[str], stored: dict[str, None]
 ) -> Iterator[Piece]:
-    own = [name for name in dict.fromkeys(wanted) if name in stored] or stored[:1]
+    own = [name for name in dict.fromkeys(wanted) if name in stored] or [*stored][:1]
     with guarded(file.where), file.path.open("rb") as handle:
         reader = pq.ParquetFile(handle)
         schema = reader.schema_arrow
+        times = Counter(schema.names)
         for name in wanted:
-            if schema.names.count(name) != (name in stored) or name not in (*stored, *file.keys):
+            if times[name] != (name in stored) or not (name in stored or name in file.keys):
                 raise DataError(
                     f"{file.where}: the column {shown(name)} is absent, or occurs twice."
                 )
@@ -117,7 +125,7 @@ def _read(
             columns = [
                 typed_column(batch[name])
                 if name in stored
-                else _constant(file.keys[name], len(batch))
+                else constant(file.keys[name], len(batch))
                 for name in wanted
             ]
             yield Piece(columns, partial(row_place, file.where, first))
@@ -132,7 +140,7 @@ def _unwrapped(batch: pa.RecordBatch, coarse: pa.RecordBatch) -> pa.RecordBatch:
     return batch
 
 
-def _constant(value: str, rows: int) -> pa.Array:
+def constant(value: str, rows: int) -> pa.Array:
     field = arrow.binaries([os.fsencode(value)])
     return pa.DictionaryArray.from_arrays(arrow.from_numpy(np.zeros(rows, np.int8)), field)
 

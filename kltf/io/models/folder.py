@@ -17,8 +17,9 @@ from kltf.core.compare.sparsity import THRESHOLDS, count_small
 from kltf.core.errors import DataError, ModelError, OptionError
 from kltf.core.model import Model
 from kltf.core.result import Result
-from kltf.io.formats import ktensor, npz
-from kltf.io.formats.positions import label_tables
+from kltf.io.formats.arrays import npz
+from kltf.io.formats.positional import ktensor
+from kltf.io.formats.positional.positions import label_tables
 from kltf.io.json_text import dumps
 from kltf.io.messages import printable, reason
 from kltf.io.models import factor_files

@@ -42,12 +42,12 @@ def as_model(source: Any) -> Model:
 def to_pyttb(model: Model | Result) -> Any:
     """A copy of the model as a `pyttb.ktensor`. Rows keep the order of `model.labels`."""
     model = as_model(model)
-    return _library("pyttb").ktensor(list(model.factors), model.weights, copy=True)
+    return library("pyttb").ktensor(list(model.factors), model.weights, copy=True)
 
 
 def to_tensorly(model: Model | Result) -> Any:
     """A copy of the model as a TensorLy `CPTensor`, on TensorLy's current backend."""
-    model, tensorly = as_model(model), _library("tensorly")
+    model, tensorly = as_model(model), library("tensorly")
     factors = [tensorly.tensor(factor.copy()) for factor in model.factors]
     return tensorly.cp_tensor.CPTensor((tensorly.tensor(model.weights.copy()), factors))
 
@@ -58,7 +58,7 @@ def to_tables(model: Model | Result) -> dict[str, pa.Table]:
     return {mode: factor_table(model, n) for n, mode in enumerate(model.modes)}
 
 
-def _library(name: str) -> ModuleType:
+def library(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:

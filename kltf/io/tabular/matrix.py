@@ -44,7 +44,11 @@ class Axis:
 
 @dataclass(kw_only=True)
 class Matrix:
-    """Entries of any order; a NaN is a blank. If `complete`, the other cells were listed as 0."""
+    """Entries of any order; a NaN is a blank. If `complete`, the other cells were listed as 0.
+
+    A reader that has found the entries to be as a `Tensor` holds them (sorted, distinct, positive
+    and of its types) says so by counting the `fractions`. They are then taken as they are.
+    """
 
     where: str
     coords: Sequence[Array] | Array
@@ -53,6 +57,7 @@ class Matrix:
     complete: bool = False
     notes: list[str] = field(default_factory=list)
     format: str | None = None
+    fractions: int | None = None
 
     @staticmethod
     def sparse(coords: Any, values: Array, shape: Sequence[int], where: str) -> Matrix:
@@ -109,21 +114,27 @@ def from_matrix(matrix: Matrix, reading: Reading, empty_ok: bool = False) -> Fou
     if not positional and reading.shape:
         raise DataError(f"{matrix.where}: has labels, so --shape does not apply.")
     sizes, values = [axis.size for axis in axes], real_numbers(matrix.values, "values")
-    if len(values):
-        sizes_of(matrix.coords, sizes)
-    coords = [i.astype(np.int64) if i.dtype.kind not in "iu" else i for i in matrix.coords]
-    blank = _blanks(coords, values, axes, reading, matrix.where)
     modes = _modes(axes, None if positional else reading.modes, reading, matrix.where)
-    zero = values == 0
-    if blank is not None:
-        values = np.where(blank, 0, values)
-        zero |= blank & (reading.blank == "zero")
-    with np.errstate(over="ignore"):
-        cells = modes.cells(coords, values)
-    shape, tally = modes.shape, Tally.of(cells)
-    if tally.total or not empty_ok:
-        check_total(tally.total, matrix.where)
-    zeros = modes.among(coords, zero)
+    shape, blank = modes.shape, None
+    if matrix.fractions is not None and not (reading.shape or (reading.modes and not positional)):
+        cells, tally = (
+            Cells(np.asarray(matrix.coords), values, 0, 0),
+            Tally(0, 0, 0, matrix.fractions),
+        )
+        zeros = cells.coords[:, :0]
+    else:
+        if len(values):
+            sizes_of(matrix.coords, sizes)
+        coords = [i.astype(np.int64) if i.dtype.kind not in "iu" else i for i in matrix.coords]
+        blank, zero = _blanks(coords, values, axes, reading, matrix.where), values == 0
+        if blank is not None:
+            values = np.where(blank, 0, values)
+            zero |= blank & (reading.blank == "zero")
+        with np.errstate(over="ignore"):
+            cells = modes.cells(coords, values)
+        tally, zeros = Tally.of(cells), modes.among(coords, zero)
+        if tally.total or not empty_ok:
+            check_total(tally.total, matrix.where)
     blanks = zeros[:, :0]
     if blank is not None and reading.blank == "unobserved":
         blanks = without(modes.among(coords, blank), [cells.coords, zeros], shape)

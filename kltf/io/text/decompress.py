@@ -13,8 +13,9 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -97,8 +98,6 @@ class Source:
             return pa.CompressedInputStream(file, "zstd")
         if not (members := self.members()):
             return file
-        if "[Content_Types].xml" in members or "content.xml" in members:
-            raise DataError(f"{self.where}: is a spreadsheet. Save the sheet as CSV.")
         if len(members) > 1:
             raise DataError(f"{self.where}: holds {listed(members, 5)}. Unpack the one to read.")
         try:
@@ -106,15 +105,22 @@ class Source:
         except RuntimeError:
             raise DataError(f"{self.where}: is encrypted. Unpack it first.") from None
 
-    def chunks(self) -> Iterator[bytes]:
-        """The text, in pieces that end anywhere. Bytes of an unmarked encoding pass unchanged."""
+    def raw_chunks(self) -> Generator[bytes, None, None]:
+        """The unpacked bytes, in pieces. The last one is empty."""
         with self._guarded(), self.path.open("rb") as file:
             size, stream = max(os.fstat(file.fileno()).st_size, 1), self._unpacked(file)
-            chunk = stream.read(_FIRST_READ)
-            encoding = self._encoding or _marked_encoding(chunk)
+            yield (chunk := stream.read(_FIRST_READ))
+            while chunk:
+                chunk, self.fraction = stream.read(_READ), file.tell() / size
+                yield chunk
+
+    def chunks(self) -> Iterator[bytes]:
+        """The text, in pieces that end anywhere. Bytes of an unmarked encoding pass unchanged."""
+        with closing(self.raw_chunks()) as chunks:
+            first = next(chunks)
+            encoding = self._encoding or _marked_encoding(first)
             decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-            first = True
-            while True:
+            for n, chunk in enumerate(chain([first], chunks)):
                 try:
                     text = decoder.decode(chunk, not chunk).encode() if decoder else chunk
                 except UnicodeError:
@@ -122,10 +128,7 @@ class Source:
                         f"{self.where}: is truncated, or is not {encoding} text. "
                         "Name its encoding with --encoding."
                     ) from None
-                yield text.removeprefix(codecs.BOM_UTF8) if first else text
-                if not chunk:
-                    return
-                chunk, first, self.fraction = stream.read(_READ), False, file.tell() / size
+                yield text if n else text.removeprefix(codecs.BOM_UTF8)
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -1,1 +1,1 @@
-"""Many files as one table."""
+"""Which files make up a data set."""

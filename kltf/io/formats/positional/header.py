@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -18,21 +20,22 @@ from kltf.io.formats.text import delimited
 from kltf.io.formats.text.dialect import Dialect
 from kltf.io.messages import counted, shown
 from kltf.io.system.memory import check_declared
-from kltf.io.tabular.table import Table
+from kltf.io.tabular.table import Part, Piece, Table
 from kltf.io.tabular.values import parse_values
 from kltf.io.text.decompress import Source
-from kltf.io.text.lines import Block, blocks
+from kltf.io.text.lines import Block, blocks, head
 
+_LONGEST = 4  # lines of a header
 _COMMENT = re.compile(rb"[#%][^\r\n]*")
 
 
 class Header:
     """Gives the words of one line after the other, past blank lines and comments."""
 
-    def __init__(self, source: Source, lines: Sequence[str]) -> None:
+    def __init__(self, source: Source) -> None:
         self.source, self.line = source, 0
-        rows = ((n, re.split("[#%]", line)[0].split()) for n, line in enumerate(lines, 1))
-        self.rows = [(n, words) for n, words in rows if words]
+        rows = ((n, re.split("[#%]", line)[0].split()) for n, line in enumerate(head(source), 1))
+        self.rows = list(islice(((n, words) for n, words in rows if words), _LONGEST))
 
     def words(self, what: str) -> list[str]:
         if not self.rows:
@@ -61,7 +64,15 @@ class Header:
         dialect = Dialect(delimiter=" ", width=len(names), skip=self.line, names=names,
                           numeric=[True] * len(names), header=True, numbers=True)  # fmt: skip
         table = delimited.as_table(self.source, dialect)
-        table.sizes, table.rows = dict(enumerate(shape)), rows
+        table.sizes, table.rows, parts = dict(enumerate(shape)), rows, table.parts
+
+        def pieces(read: Callable[[], Iterable[Piece]]) -> Iterator[Piece]:
+            for piece in read():
+                yield piece._replace(columns=[*piece.columns[:-1], _with_e(piece.columns[-1])])
+
+        table.parts = lambda columns: (
+            Part(partial(pieces, part.read), part.fraction) for part in parts(columns)
+        )
         return table
 
     def nonzero_values(self, count: int) -> tuple[Array, Floats]:
@@ -79,6 +90,13 @@ class Header:
                 f"are {seen:,}. The file is truncated, or its header is wrong."
             )
         return np.concatenate(places), np.concatenate(values)
+
+
+def _with_e(fields: pa.Array) -> pa.Array:
+    """Fortran writes a double's exponent with a D, as in 1.0D+01."""
+    if not ((arrow.text_buffers(fields)[1] | 32) == ord("d")).any():
+        return fields
+    return pc.replace_substring_regex(fields, r"^([-+]?[0-9.]+)[dD]([-+]?[0-9]+)$", r"\1e\2")
 
 
 def is_size(word: str) -> bool:
@@ -107,4 +125,4 @@ def _numbers(block: Block, where: str) -> Array:
         return f"{where}, line {list(word_lines(block))[word]:,}"
 
     words = words_of(block)
-    return parse_values(words, place, ".", " ") if len(words) else np.zeros(0)
+    return parse_values(_with_e(words), place, ".", " ") if len(words) else np.zeros(0)

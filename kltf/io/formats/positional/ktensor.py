@@ -7,13 +7,15 @@ from typing import IO, Any
 
 import numpy as np
 
+from kltf.core.arrays import Array
 from kltf.core.errors import ModelError
 from kltf.core.labels import as_text, text_labels
 from kltf.core.limits import MAX_ORDER
 from kltf.core.model import Model
-from kltf.io.formats.header import is_size, word_lines, words_of
-from kltf.io.formats.npz import load_arrays
-from kltf.io.formats.positions import place_factor
+from kltf.io.formats.arrays.npz import load_arrays
+from kltf.io.formats.positional.header import is_size, word_lines, words_of
+from kltf.io.formats.positional.label_files import as_labels, written_for
+from kltf.io.formats.positional.positions import place_factor
 from kltf.io.messages import reason, shown
 from kltf.io.tabular.values import number
 from kltf.io.text.decompress import Source
@@ -76,7 +78,19 @@ def read_ktensor(source: Source) -> Model:
             words.expect(expected, f"a factor of {size} x {rank}")
         factors.append(words.numbers(size * rank, "the end of a factor").reshape(size, rank))
     words.end()
-    return Model.from_factors(weights, factors)
+    return Model.from_factors(weights, factors, labels=_labels_beside(source, shape))
+
+
+def _labels_beside(source: Source, shape: list[int]) -> list[Array] | None:
+    """Only if every mode has them: indices without a file may have counted from 0."""
+    labels: list[Array] = [np.arange(1, size + 1) for size in shape]
+    for file in (files := written_for(source.path)):
+        if [len(texts := file.texts())] != shape[file.mode : file.mode + 1]:
+            raise ModelError(
+                f"{source.where}: {shown(file.path.name)} is not of this model's size. Remove it."
+            )
+        labels[file.mode] = as_labels(texts, "", [])
+    return labels if len(files) == len(shape) else None
 
 
 def write_ktensor(file: IO[bytes], model: Model) -> None:

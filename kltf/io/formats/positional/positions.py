@@ -41,10 +41,13 @@ def place_factor(model: Model, mode: int) -> Floats:
 
 def label_tables(target: Path, labels: Sequence[Array]) -> dict[Path, pa.Table]:
     """The files beside `target` that say which label each index stands for."""
+    listed = {n: names for n, names in enumerate(labels, 1) if not are_indices(names)}
+    for n, names in enumerate(labels, 1) if listed else ():
+        if n not in listed and names.min() == 0:  # or they would come back one too high
+            listed[n] = np.arange(names.max() + 1)
     return {
         target.with_name(f"{target.name}.labels-{n}.tsv"): pa.table(
             [arrow.from_numpy(np.arange(1, len(names) + 1)), to_arrow(names)], ["index", "label"]
         )
-        for n, names in enumerate(labels, 1)
-        if not are_indices(names)
+        for n, names in sorted(listed.items())
     }

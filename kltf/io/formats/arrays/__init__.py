@@ -1,0 +1,1 @@
+"""Arrays in binary files, whose cells go by position."""

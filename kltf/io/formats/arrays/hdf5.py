@@ -1,0 +1,104 @@
+"""Opening HDF5, which AnnData, 10x Genomics and MATLAB 7.3 are stored in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+
+from kltf.core.errors import DataError, KltfError
+from kltf.io.messages import printable, reason
+from kltf.io.system.memory import require_memory
+from kltf.io.text.decompress import Source
+from kltf.io.text.lines import decode
+
+MAGIC = b"\x89HDF\r\n\x1a\n"
+_TEXT = 100  # bytes that a short string takes in Python
+_DAMAGE = (
+    OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError, AttributeError,
+    OverflowError, pa.ArrowException,
+)  # fmt: skip
+
+
+def opened(source: Source) -> Node:
+    """The root. The file stays open as long as the source does."""
+    import h5py
+
+    with Node(None, source.where).guarded():
+        try:  # a lock fails on some file systems, and while a notebook has the file open
+            file = h5py.File(source.path, "r", locking=False)
+        except OSError:  # or this very process has it open, in another way
+            file = h5py.File(source.stack.enter_context(source.path.open("rb")), "r")
+        return Node(source.stack.enter_context(file), source.where)
+
+
+class _Absent(KeyError):
+    pass
+
+
+class Node:
+    """A group or a dataset. It never leads into another file, or to more than the memory holds."""
+
+    def __init__(self, item: Any, where: str) -> None:
+        self.item, self.where = item, where
+        self.is_group = hasattr(item, "keys")
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Whatever h5py and our own code make of a damaged file becomes one line."""
+        try:
+            yield
+        except KltfError:
+            raise
+        except _DAMAGE as error:
+            cause = f"it lacks {error}" if isinstance(error, _Absent) else reason(error)
+            raise DataError(f"{self.where}: is truncated or damaged ({cause}).") from None
+
+    def names(self) -> list[str]:
+        return [name for name in self.item if isinstance(name, str)] if self.is_group else []
+
+    def __contains__(self, name: str) -> bool:
+        return self.is_group and name in self.item
+
+    def __getitem__(self, path: str) -> Node:
+        item = self.item
+        for name in filter(None, path.split("/")):
+            if (link := item.get(name, getlink=True)) is None:
+                raise _Absent(printable(path))
+            if hasattr(link, "filename"):
+                raise DataError(f"{self.where}: {printable(path)} is kept in another file.")
+            item = item[name]
+        return Node(item, self.where)
+
+    def attribute(self, *names: str) -> Any:
+        """The first of these that is there, or None. Text comes as `str`."""
+        value = next((self.item.attrs[name] for name in names if name in self.item.attrs), None)
+        if getattr(value, "shape", None) == (1,) and value.dtype.kind in "SO":  # as R writes it
+            value = value[0]
+        return decode(value) if isinstance(value, bytes) else value
+
+    def dataset(self) -> Any:
+        """To be sliced."""
+        item, place = self.item, f"{self.where}: {printable(self.item.name.lstrip('/'))}"
+        if item.external or item.is_virtual:
+            raise DataError(f"{place} is kept in other files, which kltf does not open.")
+        each = item.dtype.itemsize + _TEXT * (item.dtype.kind in "OSV")
+        require_memory(each * (math.prod(item.shape) + math.prod(item.chunks or ())), place)
+        return item
+
+    def read(self) -> Any:
+        return self.dataset()[()]
+
+    def texts(self) -> list[str]:
+        return texts(self.read())
+
+
+def texts(array: Any) -> list[str]:
+    values = array.ravel().tolist()
+    try:
+        return [value.decode() for value in values]
+    except (AttributeError, UnicodeError):
+        return [decode(value) if isinstance(value, bytes) else str(value) for value in values]

@@ -1,0 +1,139 @@
+"""A folder or a glob: Parquet parts, or any tables that have the same columns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from kltf.core.errors import DataError
+from kltf.core.labels import natural_order
+from kltf.io.formats import parquet
+from kltf.io.formats.folders import lakes
+from kltf.io.formats.folders.walk import File, files_in, hive_keys
+from kltf.io.formats.records import json_lines
+from kltf.io.messages import counted, listed, printable
+from kltf.io.read_options import TABLE_OPTIONS, Reading
+from kltf.io.tabular.table import Part, Piece, Table
+from kltf.io.tabular.values import is_number
+from kltf.io.text.decompress import Source
+
+Opener = Callable[[Source, Reading], tuple[Any, Any]]  # gives the format and the content
+_REMEDY = "Choose like files with a pattern in quotes, as in 'logs/*.csv'."
+
+
+def read_folder(source: Source, reading: Reading, open_source: Opener) -> Any:
+    files = files_in(source.path) if source.matches is None else _matched(source, source.matches)
+    named = any(file.path.suffix == ".parquet" for file in files)
+    if named or Source(files[0].path, files[0].where).magic.startswith(parquet.MAGIC):
+        reading.refuse("Parquet", *TABLE_OPTIONS)
+        return replace(parquet.as_table(files, source.where), format="Parquet")
+
+    def opened(file: File, **fixed: Any) -> Any:
+        own = Source(file.path, file.where, reading.encoding)
+        source.stack.enter_context(own.stack)
+        format, content = open_source(own, replace(reading, **fixed))
+        own.first_lines = None
+        content.format = content.format or format.name
+        if len(filled) > 1 and (not isinstance(content, Table) or content.sizes or content.across):
+            raise DataError(f"{file.where}: is no plain table, so it must be read by itself.")
+        return content
+
+    filled = [file for file in files if Source(file.path, file.where).magic]
+    if not filled:
+        raise DataError(f"{source.where}: all its files are empty.")
+    tables = list(map(opened, filled))
+    if len(tables) == 1 and not (filled[0].keys and isinstance(tables[0], Table)):
+        tables[0].notes.insert(0, f"read {filled[0].where}")
+        return tables[0]
+    sizes = [os.path.getsize(file.path) for file in filled]
+    # A short file says little about its header and its separator.
+    model = max(zip(tables, sizes, strict=True), key=lambda pair: (pair[0].header, pair[1]))[0]
+    for n, (file, table) in enumerate(zip(filled, tables, strict=True)):
+        if table.names != model.names and table.format == model.format and not table.header:
+            tables[n] = opened(file, header=model.header, delimiter=model.delimiter)
+    joined = _joined(filled, tables, sizes, model, source.where)
+    joined.notes.insert(0, f"read {counted(len(filled), 'file')} as one table")
+    joined.notes += [f"passed over {counted(len(files) - len(filled), 'empty file')}"] * (
+        len(filled) < len(files)
+    )
+    return joined
+
+
+def _matched(source: Source, paths: list[Path]) -> list[File]:
+    for folder in {path.parent for path in paths}:
+        if lake := lakes.table_above(folder):
+            raise DataError(
+                f"{source.where}: matches files of a table of {lake[1]}, some of which may have "
+                "been deleted from it. Give its folder."
+            )
+    fixed = next((n for n, part in enumerate(source.path.parts) if {*part} & {*"*?["}), 0)
+    paths = [path for path in paths if not path.name.startswith("_")] or paths
+    return [
+        File(paths[n], printable(str(paths[n])), hive_keys(Path(*paths[n].parts[fixed:-1])))
+        for n in natural_order(list(map(str, paths)))
+    ]
+
+
+def _joined(
+    files: list[File], tables: list[Table], sizes: list[int], model: Table, where: str
+) -> Table:
+    """Columns go by name. Only in JSON may a file lack one, as a line may."""
+    own = model.names
+    if all(table.format == json_lines.NAME for table in tables):
+        own = list(dict.fromkeys(name for table in tables for name in table.names))
+    for table in tables if own is model.names else ():
+        if table.names != own and (sorted(table.names) != sorted(set(own)) or not table.header):
+            raise DataError(
+                f"{table.where}: has the columns {listed(table.names, 8)}, and {model.where} has "
+                f"{listed(own, 8)}. {_REMEDY}"
+            )
+    keys = [key for key in files[0].keys if key not in own]
+    if odd := next((f for f in files if f.keys.keys() != files[0].keys.keys()), None):
+        raise DataError(f"{odd.where}: is under other `key=` folders than {files[0].where}.")
+    names = [*keys, *own]
+
+    def parts(columns: Sequence[int]) -> Iterator[Part]:
+        done = 0
+        for file, table, size in zip(files, tables, sizes, strict=True):
+            place = {name: n for n, name in enumerate(table.names)}
+            same = table.names == own
+            found = [
+                n - len(keys) if same and n >= len(keys) else place.get(names[n]) for n in columns
+            ]
+            constants = [
+                file.keys.get(names[n], "") if at is None else None
+                for n, at in zip(columns, found, strict=True)
+            ]
+            for part in table.parts([at for at in found if at is not None] or [0]):
+                read = partial(_completed, part.read, constants)
+                yield Part(read, (done + part.fraction * size) / total)
+            done += size
+
+    total, numeric = sum(sizes), dict(zip(model.names, model.numeric, strict=True))
+    notes = (note for table in tables for note in table.notes)
+    return replace(
+        model,
+        where=where,
+        names=names,
+        numeric=[is_number(files[0].keys[key]) for key in keys]
+        + (model.numeric if own is model.names else [numeric.get(name, False) for name in own]),
+        parts=parts,
+        spare={n + len(keys) for n in model.spare},
+        grid=None,
+        notes=list(dict.fromkeys(notes)),
+    )
+
+
+def _completed(read: Callable[[], Iterable[Piece]], constants: list[str | None]) -> Iterator[Piece]:
+    for piece in read():
+        stored, rows = iter(piece.columns), len(piece.columns[0])
+        columns: list[pa.Array] = [
+            next(stored) if value is None else parquet.constant(value, rows) for value in constants
+        ]
+        yield piece._replace(columns=columns)

@@ -1,0 +1,1 @@
+"""Text whose indices are positions, and the files that label them."""

@@ -1,0 +1,115 @@
+"""AnnData, from a file or from memory: which matrix is read, and how its axes are labelled."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kltf.core.errors import DataError
+from kltf.core.labels import text_labels
+from kltf.io import arrow
+from kltf.io.formats.arrays.nonzeros import Stored, are_counts, as_matrix
+from kltf.io.formats.layers import pick
+from kltf.io.formats.unique import unique_names
+from kltf.io.messages import WARNING, printable, shown
+from kltf.io.tabular.matrix import Axis, Matrix
+
+_ENSEMBL = re.compile(r"ENS[A-Z]*G\d+(\.\d+)?")
+_SYMBOLS = ("gene_symbols", "gene_symbol", "feature_name", "gene_name", "gene_names", "symbol")
+_IDS = ("gene_ids", "gene_id", "feature_id", "ensembl_id", "id")
+
+Columns = Mapping[str, Callable[[], pa.Array]]
+
+
+class Frame(NamedTuple):
+    """`obs` or `var`. A column is read only when it is needed."""
+
+    index: list[str]
+    columns: Columns
+
+    def texts(self, names: tuple[str, ...]) -> tuple[str, list[str]] | None:
+        """The first of these columns that is there, in any case."""
+        own = {name.casefold(): name for name in self.columns}
+        if (name := next((own[name] for name in names if name in own), None)) is None:
+            return None
+        values = arrow.whole(self.columns[name]()).to_pylist()
+        return name, ["" if value is None else str(value) for value in values]
+
+    def ids(self) -> list[str] | None:
+        found = self.texts(_IDS)
+        return found[1] if found else None
+
+
+class Layer(NamedTuple):
+    matrix: Callable[[], Stored]
+    var: Callable[[], Frame]
+
+
+def with_raw(layers: dict[str, Layer], raw: Layer | None) -> dict[str, Layer]:
+    return layers | {"raw.X" if "raw" in layers else "raw": raw} if raw else layers
+
+
+def read_annotated(
+    layers: Mapping[str, Layer], obs: Frame, wanted: str | None, where: str
+) -> Matrix:
+    name = pick(list(layers), wanted or ("X" if "X" in layers else None), where, "layer")
+    matrix = as_matrix(layers[name].matrix(), f"{where}, {printable(name, 40)}")
+    matrix.notes.append(f"read the layer {shown(name)}")
+    _doubt(matrix, name, layers)
+    var = layers[name].var()
+    return labelled(matrix, obs, var, gene_labels(var, matrix.notes))
+
+
+def _doubt(matrix: Matrix, name: str, layers: Mapping[str, Layer]) -> None:
+    values = matrix.values
+    if matrix.fractions == 0 or not len(values):
+        return
+    negative = matrix.fractions is None and bool((values < 0).any())
+    if not (negative or matrix.fractions or (np.abs(values - np.rint(values)) > 0).any()):
+        return
+    counts = [other for other in layers if other != name and are_counts(layers[other].matrix())]
+    counts.sort(key=lambda other: "count" not in other.lower())
+    words = [other if re.fullmatch(r"[\w.-]+", other) else shown(other) for other in counts]
+    remedy = " or ".join(f"--layer {word}" for word in words)
+    if negative:
+        remedy = f"Counts are in {remedy}." if counts else "No layer holds counts."
+        raise DataError(f"{matrix.where}: has negative values, so it looks scaled. {remedy}")
+    if counts:
+        matrix.notes.append(
+            f"{WARNING}the values of {shown(name)} look normalised, and a Poisson model wants "
+            f"counts; they are in {remedy}"
+        )
+
+
+def gene_labels(var: Frame, notes: list[str]) -> list[str]:
+    """Symbols, also where the index holds Ensembl's ids."""
+    sample = var.index[:: len(var.index) // 100 + 1]
+    by_id = 2 * sum(bool(_ENSEMBL.fullmatch(name)) for name in sample) > len(sample)
+    if by_id and (found := var.texts(_SYMBOLS)):
+        notes.append(f"the genes are named by the column {shown(found[0])} of var")
+        return unique_names(found[1], "gene", notes, var.index)
+    repeated = len(set(var.index)) < len(var.index)
+    return unique_names(var.index, "gene", notes, var.ids() if repeated else None)
+
+
+def labelled(matrix: Matrix, obs: Frame, var: Frame, genes: list[str]) -> Matrix:
+    sizes = [axis.size for axis in matrix.axes]
+    if sizes != [len(obs.index), len(genes)]:
+        raise DataError(
+            f"{matrix.where}: has the shape {' x '.join(map(str, sizes))}, and there are names "
+            f"for {len(obs.index):,} cells and {len(genes):,} genes. A file is truncated, or "
+            "belongs to other data."
+        )
+    cells = unique_names(obs.index, "cell", matrix.notes)
+    # A name that is taken gets its frame in front: a screen's obs often has a column `gene`.
+    own = {f"obs.{k}" if k in ("cell", "gene") else k: v for k, v in obs.columns.items()}
+    other = {f"var.{k}" if k in (*own, "cell", "gene") else k: v for k, v in var.columns.items()}
+    matrix.axes = [
+        Axis("cell", len(cells), text_labels(cells), own),
+        Axis("gene", len(genes), text_labels(genes), other),
+    ]
+    return matrix
