@@ -53,6 +53,7 @@ def list_top(
     components = [
         {
             "component": r + 1,
+            **({"name": model.names[r]} if r < len(model.names) else {}),
             "weight": float(model.weights[r]),
             "share": run.share(r + 1),
             "stability": run.stability(r + 1),

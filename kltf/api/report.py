@@ -12,7 +12,7 @@ from kltf.api.ranges import whole_numbers
 from kltf.core.answers.leaders import check_order
 from kltf.core.errors import ModelError, OptionError
 from kltf.io.record import Fit
-from kltf.io.report.cards import View, by_weight, find_axes, make_cards
+from kltf.io.report.cards import View, find_axes, make_cards
 from kltf.io.report.compare import all_warnings
 from kltf.io.report.figure import figure_format, render
 from kltf.io.report.mixes import make_strip
@@ -109,8 +109,9 @@ def _main_figure(runs: Sequence[Run], kind: str, view: View) -> tuple[bytes, lis
     model = runs[0].model
     axes = find_axes(model, view.ordered)
     if strips := [make_strip(model, n, axes[n]) for n in chosen_modes(view.mix or (), model)]:
-        return render(lambda figure: draw_mixes(figure, strips), kind)
-    numbers = view.numbers or by_weight(model)[:_FIGURE_COMPONENTS]
+        titles = [runs[0].title(r + 1) for r in range(model.rank)]
+        return render(lambda figure: draw_mixes(figure, strips, titles), kind)
+    numbers = view.numbers or runs[0].heaviest(_FIGURE_COMPONENTS)
     if len(numbers) > _MOST_FIGURE_COMPONENTS:
         raise OptionError(f"a figure holds at most {_MOST_FIGURE_COMPONENTS} components")
     cards = make_cards(runs[0], numbers, axes, view.top, _FIGURE_LABEL_WIDTH, view.by)

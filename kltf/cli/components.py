@@ -13,12 +13,15 @@ from rich.text import Text
 from kltf.cli.output import table
 from kltf.core.answers.leaders import Leaders, leaders
 from kltf.core.answers.mixes import mixes
+from kltf.core.arrays import Array
 from kltf.core.model import Model
 from kltf.io.report.mixes import in_words
 from kltf.io.report.runs import UNSTABLE, Run, labels_of
 from kltf.io.report.wording import amount, percent, shown, visible
 
-_HEAVIEST, _FEW_LABELS, _NARROW, _WIDE = 10, 3, 24, 60
+_HEAVIEST, _MOST_KNOWN, _FEW_LABELS = 10, 30, 3
+_SLIGHT = 0.05
+_NARROW, _WIDE = 24, 60  # characters of a label
 
 
 class _Flow:
@@ -74,7 +77,7 @@ def _stability(run: Run, number: int) -> Text:
 def heaviest_components(run: Run) -> Iterator[RenderableType]:
     """The table at the end of a fit, and what it leaves out."""
     model = run.model
-    numbers = sorted((np.argsort(-model.weights, kind="stable")[:_HEAVIEST] + 1).tolist())
+    numbers = run.heaviest(_HEAVIEST + min(len(model.names), _MOST_KNOWN))
     stable = run.stability(1) is not None
     made = table("", "share", *["stability"] * stable, *model.modes, left=3 + model.order)
     found = [leaders(model, n, numbers, _FEW_LABELS) for n in range(model.order)]
@@ -84,7 +87,7 @@ def heaviest_components(run: Run) -> Iterator[RenderableType]:
             f"{run.share(number):.1%}",
             *([_stability(run, number)] if stable else []),
             *(
-                ", ".join(shown(labels[best.rows], _NARROW))
+                ", ".join(shown(labels[_weighty(best)], _NARROW))
                 for labels, best in zip(labels_of(model), each, strict=True)
             ),
         )
@@ -97,6 +100,11 @@ def heaviest_components(run: Run) -> Iterator[RenderableType]:
             f"{steady} of {model.rank} components recur in the other starts, "
             f"with a stability of {UNSTABLE} or more."
         )
+
+
+def _weighty(best: Leaders) -> Array:
+    """Without their shares beside them, slight labels would pass for the leader's equals."""
+    return best.rows[best.shares >= _SLIGHT * best.shares.max(initial=0)]
 
 
 def commonest_mixes(model: Model, mode: str) -> Table:

@@ -10,7 +10,6 @@ import numpy as np
 from kltf.core.answers.leaders import Leaders, leaders
 from kltf.core.arrays import Array, Floats
 from kltf.core.model import Model
-from kltf.io.messages import counted
 from kltf.io.report.ordered import Axis, find_axis
 from kltf.io.report.runs import Modes, Run, chosen_modes, labels_of
 from kltf.io.report.wording import percent, shown, visible
@@ -29,18 +28,23 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One mode of one component: its leading labels or, with an `axis`, its whole profile."""
+    """One mode of one component: its leading labels or, with an `axis`, its whole profile.
+
+    The last `common` labels only fill a list of distinct ones: they weigh more elsewhere.
+    """
 
     mode: str
     names: list[str]
     shares: list[float]
     caption: str
     axis: Axis | None = None
+    common: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Card:
     number: int
+    name: str
     weight: float
     share: float
     stability: float | None
@@ -48,9 +52,11 @@ class Card:
     panels: list[Panel]
 
 
-def by_weight(model: Model) -> list[int]:
-    """The components' numbers, from 1, heaviest first."""
-    return (np.argsort(-model.weights, kind="stable") + 1).tolist()
+def card_order(model: Model) -> list[int]:
+    """The components' numbers, from 1: the known patterns in their order, then by weight."""
+    known = len(model.names)
+    others = known + np.argsort(-model.weights[known:], kind="stable")
+    return [r + 1 for r in (*range(known), *others.tolist())]
 
 
 def find_axes(model: Model, ordered: Modes | None) -> list[Axis | None]:
@@ -70,38 +76,59 @@ def make_cards(
     for n, (labels, axis) in enumerate(zip(labels_of(model), axes, strict=True)):
         mode, columns = visible(model.modes[n]), [model.factors[n][:, k - 1] for k in numbers]
         if axis:
-            by_mode.append([_profile(mode, column, axis) for column in columns])
+            by_mode.append([_profile(mode, column, labels, axis) for column in columns])
         else:
-            found = zip(columns, leaders(model, n, numbers, top, by), strict=True)
-            by_mode.append([_list(mode, column, labels, best, width) for column, best in found])
+            orders = (leaders(model, n, numbers, top, order) for order in (by, "weight"))
+            found = zip(columns, *orders, strict=True)
+            by_mode.append([_list(mode, labels, width, *each) for each in found])
     return [
-        Card(k, model.weights[k - 1], run.share(k), run.stability(k), k in run.unstable, panels)
+        Card(
+            k,
+            run.name_of(k),
+            float(model.weights[k - 1]),
+            run.share(k),
+            run.stability(k),
+            k in run.unstable,
+            panels,
+        )
         for k, *panels in zip(numbers, *by_mode, strict=True)
     ]
 
 
-def _list(mode: str, column: Floats, labels: Array, best: Leaders, width: int) -> Panel:
-    rows, shares = best.rows[: best.telling], best.shares[: best.telling].tolist()
-    others = np.count_nonzero(column) - len(rows)
+def _list(
+    mode: str, labels: Array, width: int, column: Floats, best: Leaders, heaviest: Leaders
+) -> Panel:
+    telling = best.rows[: best.telling]
+    rows = np.r_[telling, heaviest.rows[~np.isin(heaviest.rows, telling)]][: len(heaviest.rows)]
+    shares, others = column[rows].tolist(), np.count_nonzero(column) - len(rows)
     rest = percent(max(float(column.sum()) - sum(shares), np.finfo(float).tiny))
-    if not shares:
-        caption = "no label tells it apart"
-    elif others:
-        caption = f"{others:,} more {'hold' if others > 1 else 'holds'} {rest}"
-    else:
-        caption = "no others"
-    return Panel(mode, shown(labels[rows], width), shares, caption)
+    caption = f"{others:,} more {'hold' if others > 1 else 'holds'} {rest}"
+    names = shown(labels[rows], width)
+    return Panel(
+        mode, names, shares, caption if others else "no others", None, len(rows) - len(telling)
+    )
 
 
-def _profile(mode: str, column: Floats, axis: Axis) -> Panel:
+def _profile(mode: str, column: Floats, labels: Array, axis: Axis) -> Panel:
     heights = axis.profile(column)
-    peak = int(heights.argmax())
-    if heights.min() >= 0.75 * heights[peak]:
+    whole = heights[:-1] if axis.width else heights  # the last of pooled bars may be a part of one
+    if whole.min() >= 0.75 * heights.max():
         caption = "steady throughout"
+    elif axis.width:
+        peak = np.where(axis.bars >= 0, column, -1).argmax()
+        caption = f"peaks at {shown(labels[[peak]], 24)[0]} ({percent(column[peak])})"
     else:
-        caption = f"peaks at {axis.names[peak]}"
-    if axis.steps[0] > 1:
-        caption += f"; a bar averages {counted(int(axis.steps[0]), 'step')}"
+        caption = f"peaks at {axis.names[heights.argmax()]}"
+    if axis.width:
+        caption += f"; a bar is {axis.width}"
     if missing := float(column[axis.bars < 0].sum()):
         caption += f"; {percent(missing)} missing"
     return Panel(mode, axis.names, heights.tolist(), caption, axis)
+
+
+def wordiest(panels: Sequence[Panel]) -> list[str]:
+    """The labels of the list that has the most letters, which is likeliest to mean something."""
+    lists = [panel.names for panel in reversed(panels) if not panel.axis and panel.names]
+    return max(
+        lists, key=lambda names: np.mean([c.isalpha() for c in "".join(names) or " "]), default=[]
+    )

@@ -21,7 +21,7 @@ SHADES = (
     "#6b5334", "#9fd08c", "#b0418c", "#b9bec7", "#15525e", "#f5cfa0", "#71801f", "#c3a6e0",
     "#3b3f4a", "#5fd3bd", "#d9622b", "#8fa3f0",
 )  # fmt: skip
-INK, MUTED, FAINT = "#1d2430", "#5d6675", "#e3e6eb"
+INK, MUTED, PALE, FAINT = "#1d2430", "#5d6675", "#b8bec8", "#e3e6eb"
 _DPI = 160
 _MOST_PIXELS = 16_000  # along one side
 _FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS")

@@ -15,7 +15,7 @@ from kltf.io.report.runs import labels_of
 from kltf.io.report.wording import percent, shown, visible
 
 MOST_BARS = 400
-MOST_NAMED = 60
+MOST_NAMED = 90
 HEIGHT = 400  # of a bar, in the units of the page's picture
 _CHUNK_ENTRIES = 1 << 20
 
@@ -62,16 +62,18 @@ def make_strip(model: Model, mode: int, axis: Axis | None) -> Strip:
     name, factor = visible(model.modes[mode], 60), model.factors[mode]
     if axis:
         pooled = np.stack([axis.profile(column) for column in factor.T], axis=1)
-        steps = int(axis.steps[0])
-        caption = "in order" + (f"; a bar pools {counted(steps, 'step')}" if steps > 1 else "")
+        caption = "in order" + (f"; a bar is {axis.width}" if axis.width else "")
         shares = mixes(pooled, model.weights)[1]
         return Strip(name, caption, axis.names, shares, axis.ticks(110), [], in_order=True)
     rows = _by_main_component(factor, model.weights)
     caption = f"{counted(len(rows), 'label')}, by main component"
     if len(rows) > MOST_BARS:
-        # Single labels, since a mean of several would look more mixed than any of them is.
-        caption += f"; {MOST_BARS} of them, evenly spaced"
-        rows = rows[(2 * np.arange(MOST_BARS) + 1) * len(rows) // (2 * MOST_BARS)]
+        # Single labels, since a mean of several would look more mixed than any of them is. An even
+        # sample alone would miss the few hosts or words that make up whole components.
+        totals = (factor @ model.weights)[rows]
+        room = np.cumsum(totals / totals.sum() + 1 / len(rows)) / 2
+        rows = rows[np.searchsorted(room, (np.arange(MOST_BARS) + 0.5) / MOST_BARS)]
+        caption += "; a sample of them, in which common ones are wider"
     shares = mixes(factor[rows], model.weights)[1]
     groups = np.unique(shares.argmax(axis=1) + 1, return_index=True, return_counts=True)
     named = len(rows) <= MOST_NAMED

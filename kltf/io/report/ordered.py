@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
+from kltf.io.messages import counted
 from kltf.io.report.wording import shown
 
 MOST_BARS = 96
+_FEWEST_POOLED = 24
+_UNITS = {"Y": "year", "M": "month", "D": "day", "h": "hour", "m": "minute", "s": "second"}
 _SHORT_RUN = 31
 _YEARS = (1500, 2200)
 _MONTHS = [
@@ -42,20 +45,20 @@ _DATE_TEXT = re.compile(
 class Axis:
     """`bars[i]` is the bar that row i falls in, or -1 for a label outside the order.
 
-    A bar stands for `steps[b]` steps of the axis, and is named after the first.
+    If a bar pools several labels, `width` says how much of the axis it covers, such as `7 days`,
+    and it is named after its start.
     """
 
     bars: Array
     names: list[str]
-    steps: Array
+    width: str = ""
 
     def profile(self, column: Floats) -> Floats:
-        """The share per step, so that a shorter last bar is not drawn lower."""
-        return np.bincount(self.bars + 1, column, len(self.names) + 1)[1:] / self.steps
+        return np.bincount(self.bars + 1, column, len(self.names) + 1)[1:]
 
     def ticks(self, characters: int) -> list[int]:
         """Evenly spaced bars whose names fit in that many characters."""
-        room = max(2, characters // (max(map(len, self.names)) + 2))
+        room = max(1, characters // (max(map(len, self.names)) + 2))
         return list(range(0, len(self.names), math.ceil(len(self.names) / room)))
 
 
@@ -80,7 +83,7 @@ def find_axis(mode: str, labels: Array, insist: bool = False) -> Axis | None:
         return None
     bars = np.full(len(labels), -1)
     bars[present] = axis.bars
-    return Axis(bars, axis.names, axis.steps)
+    return replace(axis, bars=bars)
 
 
 def _text_axis(name: str, texts: list[str], timely: bool, insist: bool) -> Axis | None:
@@ -110,36 +113,40 @@ def _number_axis(name: str, numbers: Array, timely: bool) -> Axis | None:
         return None
     if max(-low, high) >= 2**62:
         return _in_sequence(numbers, np.argsort(numbers))
-    bars, starts, steps = _on_grid(numbers.astype(np.int64))
+    bars, starts, width = _on_grid(numbers.astype(np.int64))
     if "month" in name and "day" not in name and low >= 1 and high <= 12:
-        return Axis(bars, [_MONTHS[k - 1][:3].title() for k in starts], steps)
-    return Axis(bars, shown(starts), steps)
+        return Axis(bars, [_MONTHS[k - 1][:3].title() for k in starts])
+    return Axis(bars, shown(starts), counted(width, "step") if width else "")
 
 
 def _date_axis(dates: Array) -> Axis:
-    for unit in ("Y", "M", "D", "m", "s"):
-        coarse = dates.astype(f"datetime64[{unit}]")
-        if (coarse == dates).all():
-            dates = coarse
-            break
-    bars, starts, steps = _on_grid(dates.astype(np.int64))
-    return Axis(bars, shown(starts.astype(dates.dtype)), steps)
+    """Pool by whole days or hours, and days by weeks, so that no cycle beats against the bars."""
+    units = {unit: dates.astype(f"datetime64[{unit}]") for unit in _UNITS}
+    exact = next((unit for unit, coarse in units.items() if (coarse == dates).all()), "s")
+    unit = exact
+    if exact in "hms" and _on_grid(units[exact].astype(np.int64))[2]:
+        unit = next(u for u in "Dhms" if np.ptp(units[u].astype(np.int64)) >= _FEWEST_POOLED)
+    bars, starts, width = _on_grid(units[unit].astype(np.int64), 7 if unit == "D" else 1)
+    starts = starts.astype(units[unit].dtype)
+    width = width or int(unit != exact)
+    names = shown(starts.astype("datetime64[m]") if unit == "h" else starts)
+    return Axis(bars, names, counted(width, _UNITS[unit]) if width else "")
 
 
 def _in_sequence(labels: Array, order: Array) -> Axis:
-    bars, starts, steps = _on_grid(np.argsort(order))
-    return Axis(bars, shown(labels[order[starts]], 24), steps)
+    bars, starts, width = _on_grid(np.argsort(order))
+    return Axis(bars, shown(labels[order[starts]], 24), counted(width, "label") if width else "")
 
 
-def _on_grid(numbers: Array) -> tuple[Array, Array, Array]:
-    """Space the numbers truly, gaps included, and pool neighbours if there are too many."""
+def _on_grid(numbers: Array, cycle: int = 1) -> tuple[Array, Array, int]:
+    """Space the numbers truly, gaps included, and pool neighbours if there are too many.
+
+    Gives each number's bar, each bar's start, and the width of a bar, or 0 if none is pooled.
+    """
     offsets = numbers - numbers.min()
     step = max(1, int(np.gcd.reduce(offsets)))
-    length = int(offsets.max()) // step + 1
-    pooled = -(-length // MOST_BARS)
-    firsts = np.arange(-(-length // pooled)) * pooled
-    return (
-        offsets // (step * pooled),
-        numbers.min() + firsts * step,
-        np.minimum(pooled, length - firsts),
-    )
+    width = step * -(-(int(offsets.max()) // step + 1) // MOST_BARS)
+    if width > step == 1:
+        width += -width % cycle
+    bars = offsets // width
+    return bars, numbers.min() + np.arange(bars.max() + 1) * width, width if width > step else 0

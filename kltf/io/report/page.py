@@ -16,7 +16,7 @@ from kltf.core.answers.diagnose import dead_components
 from kltf.core.answers.leaders import ORDERS
 from kltf.core.compare.sparsity import THRESHOLDS, count_small
 from kltf.io.report import compare
-from kltf.io.report.cards import View, by_weight, find_axes, make_cards
+from kltf.io.report.cards import View, card_order, find_axes, make_cards, wordiest
 from kltf.io.report.curves import draw_curves
 from kltf.io.report.figure import COLORS, SHADES, render
 from kltf.io.report.index import LEAST_SHARE, build_index
@@ -32,7 +32,7 @@ _LABEL_WIDTH = 200  # as in the index, so that the search finds what a card show
 def model_page(run: Run, warnings: Sequence[tuple[str, str]], view: View) -> str:
     model = run.model
     axes = find_axes(model, view.ordered)
-    numbers = [n for n in by_weight(model) if view.numbers is None or n in view.numbers]
+    numbers = [n for n in card_order(model) if view.numbers is None or n in view.numbers]
     modes = [visible(mode, 60) for mode in model.modes]
     cards = {by: make_cards(run, numbers, axes, view.top, _LABEL_WIDTH, by) for by in ORDERS}
     mixed = range(model.order) if view.mix is None else chosen_modes(view.mix, model)
@@ -49,7 +49,7 @@ def model_page(run: Run, warnings: Sequence[tuple[str, str]], view: View) -> str
         strips=[make_strip(model, n, axes[n]) for n in mixed if model.rank > 1],
         strip_height=HEIGHT,
         dead=dead_components(model),
-        example=next((p.names[0] for p in cards[view.by][0].panels if p.names and not p.axis), ""),
+        example="".join(wordiest(cards[view.by][0].panels)[:1]),
         index=index,
         search={"modes": modes, "sizes": index.sizes, "entries": index.entries},
         least_share=LEAST_SHARE,
@@ -95,7 +95,7 @@ def _fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, amount=amount, in_words=in_words)
+    environment.filters.update(percent=percent, amount=amount, in_words=in_words, wordiest=wordiest)
     folder = files(__package__) / "templates"
     script = (folder / "search.js").read_text("utf-8")
     return environment.get_template(template).render(

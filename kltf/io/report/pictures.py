@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from kltf.core.arrays import Floats
 from kltf.core.model import Model
 from kltf.io.report.cards import Card, Panel
-from kltf.io.report.figure import COLORS, INK, MUTED, SHADES
+from kltf.io.report.figure import COLORS, INK, MUTED, PALE, SHADES
 from kltf.io.report.mixes import Strip
 from kltf.io.report.ordered import Axis
 from kltf.io.report.wording import amount, percent, visible
@@ -37,7 +37,10 @@ def draw_cards(figure: Figure, cards: Sequence[Card]) -> None:
                 _draw_leaders(axes, panel, bars, COLORS[n % len(COLORS)])
             if card is cards[0]:
                 axes.set_title(visible(panel.mode, 28))
-        lines = [f"component {card.number}", f"{percent(card.share)} of all"]
+        lines = [
+            visible(card.name, 16) or f"component {card.number}",
+            f"{percent(card.share)} of all",
+        ]
         if card.stability is not None:
             lines.append(f"{'unstable:' if card.unstable else 'stability'} {card.stability:.2f}")
         row[0].set_ylabel("\n".join(lines), color=INK)
@@ -46,7 +49,8 @@ def draw_cards(figure: Figure, cards: Sequence[Card]) -> None:
 
 def _draw_leaders(axes: Axes, panel: Panel, room: int, color: str) -> None:
     places = range(len(panel.names))
-    bars = axes.barh(places, panel.shares, color=color, height=0.72)
+    colors = [color] * (len(places) - panel.common) + [PALE] * panel.common
+    bars = axes.barh(places, panel.shares, color=colors or None, height=0.72)
     axes.bar_label(bars, list(map(percent, panel.shares)), padding=3, fontsize=8, color=MUTED)
     axes.set_yticks(places, panel.names, fontsize=8, color=INK)
     axes.set(xticks=[], xlim=(0, 1.25 * max(panel.shares, default=1)), ylim=(room - 0.4, -0.6))
@@ -63,7 +67,7 @@ def _draw_profile(axes: Axes, panel: Panel, axis: Axis, color: str) -> None:
     axes.tick_params(labelsize=8)
 
 
-def draw_mixes(figure: Figure, strips: Sequence[Strip]) -> None:
+def draw_mixes(figure: Figure, strips: Sequence[Strip], titles: Sequence[str]) -> None:
     """A row of stacked bars for each mode."""
     figure.set_size_inches(11, 0.6 + 2.4 * len(strips))
     for strip, (axes,) in zip(strips, figure.subplots(len(strips), squeeze=False), strict=True):
@@ -80,8 +84,9 @@ def draw_mixes(figure: Figure, strips: Sequence[Strip]) -> None:
         axes.margins(x=0)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     keys = figure.axes[0].patches[: len(SHADES)]
-    names = [f"c{r + 1}" for r in range(len(keys))]
-    figure.legend(keys, names, loc="outside lower center", ncols=10)
+    names = [visible(title, 20) for title in titles[: len(keys)]]
+    across = min(10, 110 // (6 + max(map(len, names), default=0)))
+    figure.legend(keys, names, loc="outside lower center", ncols=across)
 
 
 def draw_sparsity(figure: Figure, model: Model, axes_of: Sequence[Axis | None]) -> None:

@@ -52,12 +52,20 @@ class Run:
         factors = self.model.factors
         return 1 - sum(map(np.count_nonzero, factors)) / sum(factor.size for factor in factors)
 
+    def name_of(self, number: int) -> str:
+        """The name of a known pattern. Other components have none."""
+        return visible("".join(self.model.names[number - 1 : number]), 60)
+
     def title(self, number: int) -> str:
-        return f"c{number}"
+        return f"c{number} {self.name_of(number)}".rstrip()
 
     def share(self, number: int) -> float:
         """That component's share of all counts."""
         return float(self.model.weights[number - 1] / (self.model.weights.sum() or 1))
+
+    def heaviest(self, count: int) -> list[int]:
+        """The numbers of so many components, rising."""
+        return sorted((np.argsort(-self.model.weights, kind="stable")[:count] + 1).tolist())
 
     def stability(self, number: int) -> float | None:
         return self.fit.stability[number - 1] if self.fit and self.fit.stability else None
@@ -110,6 +118,8 @@ def summary(run: Run) -> list[str]:
     sizes = data.shape if data else model.shape
     modes = listed([f"{visible(m)} ({n:,})" for m, n in zip(model.modes, sizes, strict=True)])
     components = counted(model.rank, "component")
+    if model.names:
+        components += f" ({len(model.names):,} known)"
     if data:
         subject = f"The data, {visible(data.name)}," if data.name else "The data"
         cells = counted(data.nonzeros, "nonzero cell")
@@ -149,13 +159,16 @@ def warnings(run: Run) -> list[tuple[str, str]]:
         ending, remedy = ENDINGS[fit.status]
         state = f"a KKT violation of {fit.kkt:.2g}, against a tolerance of {fit.options.tol:g}"
         found.append(("Not converged", f"The fit {ending} at {state}. {remedy}"))
-    if dead := dead_components(run.model):
+    # That a known pattern is absent from the data is an answer, and no fault of the rank.
+    known = len(run.model.names)
+    if dead := [number for number in dead_components(run.model) if number > known]:
         subject = f"Components {listed(dead)} carry" if dead[1:] else f"Component {dead[0]} carries"
         found.append(("Dead components", f"{subject} no weight. A lower rank does as well."))
     if shaky := run.unstable:
         named = f"Components {listed(shaky, 12)} have" if shaky[1:] else f"Component {shaky[0]} has"
-        cause = "Other starts divide those counts differently, so do not read much into"
-        text = f"{named} a stability below {UNSTABLE}. {cause} {'them' if shaky[1:] else 'it'}."
+        text = (
+            f"{named} a stability below {UNSTABLE}: other starts divide those counts differently."
+        )
         found.append(("Unstable components", text))
     if pairs := near_duplicates(run.model):
         named = listed([f"{a} with {b} ({alike:.2f})" for a, b, alike in pairs[:6]])
