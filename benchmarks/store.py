@@ -10,17 +10,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import kltf
 from kltf.version import VERSION
 
 Record = dict[str, Any]
+PROJECT = Path(__file__).parents[1]
 
 
 @cache
-def solver_code() -> str:
+def solver_code(root: Path = PROJECT) -> str:
     """A digest of the solver's source. A measurement of other code is never reused."""
     digest = hashlib.sha256()
-    for path in sorted((Path(kltf.__file__).parent / "core").rglob("*.py")):
+    for path in sorted((root / "kltf" / "core").rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
@@ -47,8 +47,8 @@ class Store:
                 continue
             self._remember(key, values)
 
-    def add(self, key: Record, values: Record) -> None:
-        values = {**values, "code": self._code}
+    def add(self, key: Record, values: Record, code: str | None = None) -> None:
+        values = {**values, "code": code or self._code}
         with self._path.open("a") as file:
             file.write("\n" + json.dumps([key, values]))
         self._remember(key, values)
@@ -66,4 +66,5 @@ class Store:
         return [r for r in records if all(r.get(name) == value for name, value in wanted.items())]
 
     def _remember(self, key: Record, values: Record) -> None:
-        self._records[json.dumps(key, sort_keys=True)] = {**key, **values}
+        self._records.pop(name := json.dumps(key, sort_keys=True), None)  # the newest comes last
+        self._records[name] = {**key, **values}

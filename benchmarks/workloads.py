@@ -5,6 +5,7 @@ A name is a family and the rank to fit, such as `standard-60`. Run the module fo
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +19,9 @@ from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
 FLIGHTS = Path(__file__).parents[1] / "sample_data" / "flights.parquet"
+# Real tables that are not in the project, and their ranks. docs/performance.md gives their sources.
+REAL_DATA = Path(os.environ.get("REAL_DATA") or Path(__file__).parents[2] / "shared" / "data")
+_REAL = {"nips": 10, "uber": 20, "dblp": 20, "darpa": 20}
 
 Problem = tuple[Tensor, Model | None]
 
@@ -55,21 +59,22 @@ RECIPES = {
 
 @dataclass(frozen=True)
 class Workload:
-    """A family of tensors, one per seed, and the rank to fit. Real data ignores the seed."""
+    """A family of tensors, one per seed, and the rank to fit. Only real data has a `path`."""
 
     family: str
     rank: int
     build: Callable[[int], Problem]
+    path: Path | None = None
 
     @property
     def name(self) -> str:
         return f"{self.family}-{self.rank}"
 
 
-def _flights(seed: int) -> Problem:
+def _file(path: Path, seed: int) -> Problem:
     from kltf.io.read import read
 
-    return read(FLIGHTS), None
+    return read(path), None
 
 
 def _zipf(seed: int, rank: int = 20) -> Problem:
@@ -112,11 +117,15 @@ def _sample(
 
 
 def _all() -> Iterable[Workload]:
+    for family, rank in _REAL.items():
+        path = REAL_DATA / f"{family}.parquet"
+        yield Workload(family, rank, partial(_file, path), path)
+    for rank in (20, 60, 100):
+        yield Workload("flights", rank, partial(_file, FLIGHTS), FLIGHTS)
     for family, recipe in RECIPES.items():
         for rank in recipe.ranks:
             yield Workload(family, rank, partial(recipe.build, rank))
-    for rank in (20, 60, 100):
-        yield Workload("flights", rank, _flights)
+    yield Workload("large", 20, lambda seed: generate((100_000,) * 3, 20, 10**7, seed=seed))
     yield Workload("zipf", 20, _zipf)
     for rank in (6, 20):
         yield Workload("cells", rank, partial(_cells, rank=rank))

@@ -1,1 +1,1 @@
-"""`make bench`: kltf's speed and quality targets, measured beside its peers."""
+"""`make bench`: the speed and the minima of kltf, beside a release and the peers."""

@@ -1,107 +1,132 @@
-"""The parts of the benchmark that call kltf's solver. Its `seconds` are those of fit.json."""
+"""The parts of the benchmark that call a version's solver. Its `seconds` are those of fit.json."""
 
 from __future__ import annotations
 
 import hashlib
-import time
 from functools import partial
-from statistics import median
 from typing import Any
 
-from benchmarks.bench.plan import EVERY, FLIGHTS, SCALING, STANDARD, Case, Plan, case
+from benchmarks.bench.plan import EVERY, LARGE, REAL, SCALING, STANDARD, Plan, case
+from benchmarks.bench.versions import Version
 from benchmarks.store import Record
 from kltf.core.compare.congruence import score
-from kltf.core.compiler.jit import compile_seconds
-from kltf.core.fit.solve import solve
-from kltf.core.options import Options
-from kltf.core.result import Progress, ProgressCallback, Result
+from kltf.core.model import Model
 
-MU_SWEEPS = 5
+# A true component is missed if its partner's congruence is below this.
+FOUND = 0.5
+RELEASE_SWEEPS = 30
 
 
-def _solve(
-    plan: Plan,
-    problem: Case,
-    from_truth: bool = False,
-    progress: ProgressCallback | None = None,
-    **options: Any,
-) -> Result:
+def _fit(
+    plan: Plan, version: Version, workload: str, tensor_seed: int = 0, **options: Any
+) -> Record:
+    problem = case(workload, tensor_seed)
+    if options.pop("from_truth", False):
+        assert problem.truth
+        options["init"] = (problem.truth.weights, problem.truth.factors)
     options = {"rank": problem.rank, "threads": plan.threads, "time_limit": plan.limit, **options}
-    init = problem.truth if from_truth else None
-    return solve(problem.tensor, Options(**options), init=init, progress=progress)
-
-
-def _fit(plan: Plan, workload: str, tensor_seed: int = 0, **options: Any) -> Record:
-    problem, found = case(workload, tensor_seed), []
-    zero = time.perf_counter() - compile_seconds()
-
-    def note(report: Progress) -> None:
-        if report.objective is not None:
-            found.append((time.perf_counter() - compile_seconds() - zero, report.objective))
-
-    result = _solve(plan, problem, progress=note, **options)
-    return {
-        "status": result.status,
-        "seconds": result.seconds,
-        "sweeps": result.sweeps,
-        "score": score(result.model, problem.truth).score if problem.truth else None,
-        "trace": found + [(line.seconds, line.objective) for line in result.history],
-        **problem.check(result.model.weights, result.model.factors),
-    }
+    record = version.fit(problem.tensor, **options)
+    model, record["start"] = record.pop("model"), record.pop("ends")[0]
+    if truth := problem.truth:
+        match = score(Model.from_factors(*model), Model.from_factors(truth.weights, truth.factors))
+        matched = zip(match.pairs, match.congruences, strict=True)
+        record["score"] = match.score
+        record["missed"] = [
+            truth.weights[true - 1] for (_, true), alike in matched if alike < FOUND
+        ]
+    return {**record, **problem.check(*model)}
 
 
 def default(plan: Plan) -> None:
-    """The default fit; and a fit from the truth, which may hold the best known objective."""
+    """The default fit, timed in turns with the release's."""
     for workload in plan.workloads(EVERY):
-        default_fits(plan, workload)
-        if workload in STANDARD or case(workload).truth:
-            key = {"kind": "truth", "workload": workload, "seed": 0}
-            plan.measure(key, partial(_fit, plan, workload, from_truth=True))
-
-
-def default_fits(plan: Plan, workload: str) -> None:
-    for seed in plan.seeds():
-        key = {"kind": "fit", "workload": workload, "seed": seed}
-        plan.measure(key, partial(_fit, plan, workload, seed=seed))
+        for seed in plan.seeds():
+            fit = {
+                v.name: (v.code, partial(_fit, plan, v, workload, seed=seed)) for v in plan.versions
+            }
+            plan.side_by_side({"kind": "fit", "workload": workload, "seed": seed}, fit)
 
 
 def plain(plan: Plan) -> None:
-    for seed in plan.seeds():
-        for workload in plan.workloads(EVERY):
-            for kind in ("fit", "plain"):
-                key = {"kind": kind, "workload": workload, "seed": seed}
-                plan.measure(key, partial(_fit, plan, workload, seed=seed, plain=kind == "plain"))
+    default(plan)
+    for workload in plan.workloads(EVERY):
+        for seed in plan.seeds():
+            key = {"kind": "fit", "workload": workload, "seed": seed, "program": "plain"}
+            fit = partial(_fit, plan, plan.ours, workload, seed=seed, plain=True)
+            plan.measure(key, plan.ours.code, fit)
+
+
+def _minimum(plan: Plan, key: Record, version: Version, tensor_seed: int, **options: Any) -> None:
+    """No time of these is shown, so a busy machine will do. A timed fit is not done twice."""
+    timed = {**key, "kind": "fit"}
+    if tensor_seed == 0 and plan.has(timed, version.code) and (done := plan.results.get(timed)):
+        plan.measure(key, version.code, lambda: {k: v for k, v in done.items() if k not in key})
+    else:
+        fit = partial(
+            _fit, plan, version, key["workload"], tensor_seed, seed=key["seed"], **options
+        )
+        plan.measure(key, version.code, fit)
+
+
+def _contenders(plan: Plan, reference: str, **options: Any) -> list[tuple[str, Version, Record]]:
+    """The versions, and a reference fit, which the release makes if there is one."""
+    found: list[tuple[str, Version, Record]] = [(v.name, v, {}) for v in plan.versions]
+    found.append((reference, plan.versions[-1], options))
+    return [item for item in found if item[0] in (plan.chosen_programs or [item[0]])]
 
 
 def quality(plan: Plan) -> None:
-    """Ten tensors at each rank, from a random start and from the truth; five starts on flights."""
-    for workload in plan.among((*STANDARD, FLIGHTS)):
-        for seed in plan.seeds(5 if workload == FLIGHTS else 10):
-            key = {"workload": workload, "seed": seed}
-            fit = partial(_fit, plan, workload, seed, seed=seed)
-            plan.measure({"kind": "quality", **key}, fit)
-            if workload != FLIGHTS:
-                plan.measure({"kind": "truth", **key}, partial(fit, from_truth=True))
+    """The minima on real data, beside those of the release and of short MU, then Newton."""
+    for workload in plan.workloads(REAL):
+        for seed in plan.seeds(9 if workload == "nips-10" else 5):
+            for program, version, options in _contenders(plan, "short-mu", short_mu=True):
+                key = {"kind": "quality", "workload": workload, "seed": seed, "program": program}
+                _minimum(plan, key, version, 0, **options)
+
+
+def planted(plan: Plan) -> None:
+    """Ten tensors at each rank, by default and from the truth."""
+    for workload in plan.workloads(STANDARD):
+        for seed in plan.seeds(10) if case(workload).truth else ():
+            for program, version, options in _contenders(plan, "truth", from_truth=True):
+                key = {"kind": "planted", "workload": workload, "seed": seed, "program": program}
+                _minimum(plan, key, version, seed, **options)
+
+
+def large(plan: Plan) -> None:
+    """To convergence, beside the release's start and its first sweeps."""
+    for seed in plan.seeds(1):
+        for version in plan.versions:
+            key = {"kind": "large", "workload": LARGE, "seed": seed, "program": version.name}
+            limits = (
+                {} if version is plan.ours else {"max_sweeps": RELEASE_SWEEPS, "time_limit": None}
+            )
+            plan.measure(
+                key, version.code, partial(_fit, plan, version, LARGE, seed=seed, **limits)
+            )
 
 
 def threads(plan: Plan) -> None:
     def pair(workload: str, seed: int) -> Record:
-        one, two = (_solve(plan, case(workload), seed=seed, threads=count) for count in (1, 2))
-        return {"one": one.seconds, "seconds": two.seconds, "same": _bits(one) == _bits(two)}
+        problem = case(workload)
+        options = {"rank": problem.rank, "seed": seed, "time_limit": plan.limit}
+        one, two = (plan.ours.fit(problem.tensor, threads=count, **options) for count in (1, 2))
+        return {"one": one["seconds"], "seconds": two["seconds"], "same": _bits(one) == _bits(two)}
 
     for workload in plan.workloads(SCALING):
         for seed in plan.seeds():
-            key = {"kind": "threads", "workload": workload, "seed": seed}
-            plan.measure(key, partial(pair, workload, seed))
+            key = {"kind": "threads", "workload": workload, "seed": seed, "program": "kltf"}
+            plan.measure(key, plan.ours.code, partial(pair, workload, seed))
 
 
-def mu_sweep(plan: Plan, workload: str, seed: int) -> Record:
-    """The median time of the first sweeps of MU, at ten inner steps each."""
-    history = _solve(plan, case(workload), method="mu", seed=seed, max_sweeps=MU_SWEEPS).history
-    steps = range(1, len(history))
-    return {"seconds": median(history[k].seconds - history[k - 1].seconds for k in steps)}
+def mu_sweep(plan: Plan, version: Version, workload: str, seed: int, count: int) -> Record:
+    """The mean time of the first sweeps of MU. No tolerance cuts their ten inner steps short."""
+    problem = case(workload)
+    ends = version.fit(problem.tensor, rank=problem.rank, method="mu", seed=seed, max_inner=10,
+                       tol=1e-300, max_sweeps=count + 1, threads=plan.threads)["ends"]  # fmt: skip
+    return {"seconds": (ends[count] - ends[0]) / count}
 
 
-def _bits(result: Result) -> bytes:
-    arrays = (result.model.weights, *result.model.factors)
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+def _bits(record: Record) -> bytes:
+    weights, factors = record["model"]
+    return hashlib.sha256(b"".join(array.tobytes() for array in (weights, *factors))).digest()

@@ -9,34 +9,35 @@ import numpy as np
 from matplotlib.ticker import NullFormatter
 
 from benchmarks import plots
-from benchmarks.bench.traces import NEAR, best_objective, by_peer, measured, title
-from benchmarks.store import Store
+from benchmarks.bench.results import NEAR, Results, title
 
-_COLOURS = {"sparten": plots.RED, "pyttb": plots.GREEN, "sklearn": plots.PURPLE}
-_DASHES = {"mu": "-", "pdnr": "--", "pqnr": ":"}
+_COLOURS = {"kltf": plots.BLUE, "release": plots.SKY, "fasttopics": plots.ORANGE,
+            "sparten": plots.RED, "pyttb": plots.GREEN, "sklearn": plots.PURPLE}  # fmt: skip
+_DASHES = {"pdnr": "--", "pqnr": ":"}
 _FLOOR = 1e-7
 
 
-def draw(store: Store, path: Path) -> bool:
+def draw(results: Results, path: Path) -> bool:
     """Say whether there was anything to draw."""
-    fits = measured(store, "fit")
+    fits = results.measured("fit")
     if not fits:
         return False
-    columns = min(4, len(fits))
+    columns = min(3, len(fits))
     figure, grid = plots.panels(math.ceil(len(fits) / columns), columns, sharey=True)
-    for axes, (name, ours) in zip(grid.flat, fits.items(), strict=False):
-        best = best_objective(store, name)
-        curves = [("kltf", plots.BLUE, "-", run) for run in ours]
-        for peer, runs in by_peer(store, name).items():
-            program, method = peer.split(":")
-            curves += [(title(peer), _COLOURS[program], _DASHES[method], run) for run in runs]
+    for axes, name in zip(grid.flat, fits, strict=False):
+        best, curves = results.best(name), []
+        peers = [("peer", peer) for peer in results.programs("peer", name)]
+        for kind, shown in (("fit", "kltf"), ("fit", "release"), *peers):
+            program, _, method = shown.partition(":")
+            style = title(shown), _COLOURS[program], _DASHES.get(method, "-")
+            curves += [(*style, run) for run in results.runs(kind, name, shown)]
         for label, colour, dashes, run in curves:
             seconds, values = np.array([*run["trace"], (run["seconds"], run["objective"])]).T
             gaps = np.maximum((values - best) / abs(best), _FLOOR)
             axes.loglog(seconds, gaps, dashes, color=colour, label=label, linewidth=1.4)
             if run["status"] == "converged":
                 axes.plot(seconds[-1], gaps[-1], "o", color=colour, markersize=5)
-        axes.plot([], [], "o", color=plots.BLACK, markersize=5, label="KKT 1e-4 reached")
+        axes.plot([], [], "o", color=plots.BLACK, markersize=5, label="converged")
         axes.axhline(NEAR, color="0.5", linewidth=0.8, linestyle=":", label="0.01%")
         first, last = np.log10(axes.dataLim.intervalx)
         span = 10.0 ** math.floor(max(first, -2)), 10.0 ** math.ceil(last)

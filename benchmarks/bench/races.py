@@ -3,81 +3,75 @@
 from __future__ import annotations
 
 import math
-import sys
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
-from itertools import pairwise
-from statistics import median
 
 from benchmarks.bench import fits
-from benchmarks.bench.plan import EVERY, RACE_FACTOR, RACES, STANDARD, Plan, best_peers, case
-from benchmarks.peers import sparten
+from benchmarks.bench.plan import FLIGHTS, REAL, STANDARD, Plan, case
 from benchmarks.peers.outcome import Job, Outcome
 from benchmarks.store import Record
-from benchmarks.workloads import WORKLOADS
 
-# Elsewhere the only target is to be ten times sooner.
-_OTHER_FACTOR = 12
-# A little extra time keeps a peer's run good when kltf is measured again.
-_MARGIN = 1.05
+PEERS = ("fasttopics:scd", "alto:mu", "sparten:mu", "sparten:pdnr", "sparten:pqnr", "pyttb:mu",
+         "pyttb:pdnr", "pyttb:pqnr", "sklearn:mu")  # fmt: skip
+BY_PATH = ("alto", "fasttopics", "sparten")
+_MATRICES_ONLY = ("fasttopics", "sklearn")
+# Each peer's best method. SparTen's Newton methods end at huge violations or NaN, pyttb's PQN-R on
+# an assertion, and pyttb's MU is too slow to get anywhere.
+_BEST = ("fasttopics:scd", "sklearn:mu", "sparten:mu", "pyttb:pdnr")
+_RACES = ("nips-10", "uber-20", "dblp-20", "darpa-20", FLIGHTS, "standard-20")
+_MU_SWEEPS = 5
 
 
 def peers(plan: Plan) -> None:
-    """One run per peer and seed serves every target: its end, and its trace of objectives."""
-    jobs: list[tuple[Record, float]] = []
-    for workload in plan.workloads(EVERY):
-        fits.default_fits(plan, workload)
-        ours = median(r["seconds"] for r in plan.store.select(kind="fit", workload=workload))
-        for peer in _available(plan, workload):
-            factor = RACE_FACTOR if workload in RACES else _OTHER_FACTOR
-            needed = plan.cap if peer == "sklearn:mu" else min(plan.cap, factor * ours)
-            for seed in plan.peer_seeds:
-                key: Record = {"kind": "peer", "workload": workload, "peer": peer, "seed": seed}
-                old = plan.store.get(key)
-                if not old or (old["status"] == "cap" and old["seconds"] < needed):
-                    jobs.append((key, min(plan.cap, _MARGIN * needed)))
-    capped = [cap for key, cap in jobs if key["peer"] != "sklearn:mu"]
-    print(f"To do: {len(capped)} runs of pyttb and SparTen, {sum(capped) / 60:.1f} minutes of "
-          f"solving; {len(jobs) - len(capped)} of scikit-learn.", file=sys.stderr)  # fmt: skip
-    for key, cap in jobs:
-        plan.save(key, partial(_race, plan, key["workload"], key["peer"], key["seed"], cap))
+    """A run that met the cap is done again under a higher one. ALTO writes no model to judge."""
+    for workload in plan.workloads(_RACES):
+        for peer in (peer for peer in _available(plan, workload, _BEST) if peer != "alto:mu"):
+            # fastTopics alone ends in good minima, so only its seeds make a difference.
+            for seed in plan.chosen_peer_seeds or range(5 if peer == "fasttopics:scd" else 1):
+                key = {"kind": "peer", "workload": workload, "seed": seed, "program": peer}
+                old = plan.results.get(key) if plan.has(key, peer) else None
+                if not old or (old["status"] == "cap" and old["cap"] < plan.cap):
+                    plan.save(key, peer, partial(_race, plan, workload, peer, seed))
 
 
 def sweeps(plan: Plan) -> None:
-    """One MU sweep of ten inner steps, by each program. pyttb's are too slow to repeat."""
-    for workload in plan.workloads(STANDARD):
+    """MU sweeps of ten inner steps, by each program in turn."""
+    for workload in plan.workloads((*REAL[1:], *STANDARD)):
         for seed in plan.seeds():
-            key = {"kind": "sweep", "workload": workload, "program": "kltf", "seed": seed}
-            plan.measure(key, partial(fits.mu_sweep, plan, workload, seed))
-        for program, count in (("sparten", fits.MU_SWEEPS), ("pyttb", 1)):
-            for seed in plan.peer_seeds if program == "pyttb" or plan.sparten else ():
-                key = {"kind": "sweep", "workload": workload, "program": program, "seed": seed}
-                if not plan.store.get(key):
-                    plan.save(key, partial(_sweep, plan, workload, program, seed, count))
+            programs: dict[str, tuple[str, Callable[[], Record]]] = {
+                v.name: (v.code, partial(fits.mu_sweep, plan, v, workload, seed, _MU_SWEEPS))
+                for v in plan.versions
+            }
+            for peer in _available(plan, workload, ("alto:mu", "sparten:mu")):
+                if peer in ("alto:mu", "sparten:mu", "pyttb:mu"):
+                    programs[peer] = (peer, partial(_sweep, plan, workload, peer, seed))
+            plan.side_by_side({"kind": "sweep", "workload": workload, "seed": seed}, programs)
 
 
-def _available(plan: Plan, workload: str) -> list[str]:
-    matrix = WORKLOADS[workload].family in ("cells", "matrix")
-    can_run = {"sparten": bool(plan.sparten), "pyttb": True, "sklearn": matrix}
-    return [p for p in plan.chosen_peers or best_peers(workload) if can_run[p.split(":")[0]]]
+def _available(plan: Plan, workload: str, default: Sequence[str]) -> list[str]:
+    def can_run(program: str) -> bool:
+        placed = program not in BY_PATH or program in plan.paths
+        return placed and (program not in _MATRICES_ONLY or case(workload).tensor.order == 2)
+
+    return [peer for peer in plan.chosen_peers or default if can_run(peer.split(":")[0])]
 
 
 def _run(plan: Plan, workload: str, peer: str, seed: int, cap: float, count: int) -> Outcome:
     program, method = peer.split(":")
     problem = case(workload)
-    job = Job(tensor=problem.tensor, rank=problem.rank, method=method, seed=seed,
-              threads=plan.threads, cap=cap, sweeps=count)  # fmt: skip
-    if program == "sparten" and plan.sparten:
-        return sparten.run(job, plan.sparten)
+    job = Job(tensor=problem.tensor, rank=problem.rank, method=method, seed=seed, cap=cap,
+              threads=plan.threads, sweeps=count, path=plan.paths.get(program, ""))  # fmt: skip
     return import_module(f"benchmarks.peers.{program}").run(job)
 
 
-def _race(plan: Plan, workload: str, peer: str, seed: int, cap: float) -> Record:
-    outcome = _run(plan, workload, peer, seed, cap, Job.sweeps)
+def _race(plan: Plan, workload: str, peer: str, seed: int) -> Record:
+    outcome = _run(plan, workload, peer, seed, plan.cap, Job.sweeps)
     nothing = {"objective": math.inf, "kkt": math.inf}
     return {
         "status": outcome.ended,
         "message": outcome.message,
+        "cap": plan.cap,
         "seconds": outcome.seconds,
         "sweeps": outcome.sweeps,
         "trace": outcome.trace,
@@ -85,7 +79,7 @@ def _race(plan: Plan, workload: str, peer: str, seed: int, cap: float) -> Record
     }
 
 
-def _sweep(plan: Plan, workload: str, program: str, seed: int, count: int) -> Record:
-    trace = _run(plan, workload, f"{program}:mu", seed, math.inf, count).trace
-    times = [0.0, *(seconds for seconds, _ in trace)]
-    return {"seconds": median(after - before for before, after in pairwise(times))}
+def _sweep(plan: Plan, workload: str, peer: str, seed: int) -> Record:
+    count = 1 if peer == "pyttb:mu" else _MU_SWEEPS  # pyttb's take ten seconds each
+    outcome = _run(plan, workload, peer, seed, math.inf, count)
+    return {"seconds": outcome.seconds / outcome.sweeps}

@@ -1,94 +1,213 @@
-"""The benchmark's tables, from whatever has been measured."""
+"""The benchmark's tables. A ratio is the other program's figure over kltf's."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from statistics import geometric_mean, median
 
-from benchmarks.bench import targets
-from benchmarks.bench.traces import best_objective, by_peer, measured, middle, near, time_to, title
-from benchmarks.store import Record, Store, machine, solver_code
+from benchmarks.bench.command import MEMORY
+from benchmarks.bench.fits import RELEASE_SWEEPS
+from benchmarks.bench.plan import FLIGHTS, LARGE
+from benchmarks.bench.results import Results, middle, near, pairs, time_to, title
+from benchmarks.store import Record
 from benchmarks.tables import figure, spread, table, words
+from benchmarks.workloads import WORKLOADS
 
-_ENDS = {"cap": "at the cap", "stopped": "by its own rule", "failed": "failed"}
-_PROGRAMS = ("kltf", "sparten", "pyttb")
-_KINDS = {"fit": "fit", "sweep": "sweep", "peer": "peers", "threads": "threads", "plain": "plain",
-          "quality": "quality", "overhead": "command", "compile": "compile",
-          "kernels": "kernels"}  # fmt: skip
+Rows = Iterator[list[str]]  # the first is the header
+
+_ENDS = {"cap": "at the cap", "stopped": "by its own rule", "time_limit": "at the time limit",
+         "max_sweeps": "at the limit on sweeps"}  # fmt: skip
+# A peer has its final objective once it is this near to it.
+_SETTLED = 1e-6
+_whole = "{:,.0f}".format
 
 
 def _times(values: Iterable[float]) -> str:
     return spread(values, lambda value: figure(value) if value < math.inf else "never")
 
 
-def _runs(workload: str, program: str, runs: list[Record], best: float) -> list[str]:
+def _field(runs: list[Record], name: str = "seconds", show: Callable[[float], str] = figure) -> str:
+    return spread((run[name] for run in runs), show) if runs else ""
+
+
+def _ratio(ours: list[Record], theirs: list[Record], name: str = "seconds") -> float | None:
+    """Of the medians over the seeds that both have."""
+    if not (both := pairs(ours, theirs)):
+        return None
+    return middle((b for _, b in both), name) / middle((a for a, _ in both), name)
+
+
+def _x(ratio: float | None) -> str:
+    return "" if ratio is None else f"{figure(ratio)}x"
+
+
+def _ends(runs: list[Record]) -> str:
     ends = {f"{_ENDS.get(r['status'], r['status'])} {r.get('message', '')}".strip() for r in runs}
-    return [
-        workload,
-        program,
-        f"{len(runs)}, {words(sorted(ends))}",
-        spread(run["seconds"] for run in runs),
-        f"{middle(runs, 'sweeps'):,.0f}",
-        f"{middle(runs, 'kkt'):.1e}",
-        spread((run["objective"] - best for run in runs), "{:,.1f}".format),
-        _times(time_to(run, near(best)) for run in runs),
+    return words(sorted(ends))
+
+
+def _count(runs: list[Record]) -> str:
+    """The number of runs, and how those ended that did not converge."""
+    short = [run for run in runs if run["status"] != "converged"]
+    return f"{len(runs)}" + (f" ({len(short)} {_ends(short)})" if short else "")
+
+
+def _fits(results: Results, real: bool) -> Rows:
+    yield [
+        "workload",
+        "seeds",
+        "seconds",
+        "in the start",
+        "sweeps",
+        "the release's seconds",
+        "ratio",
     ]
+    ratios = []
+    for name, ours in results.measured("fit").items():
+        if bool(WORKLOADS[name].path) == real:
+            theirs = results.runs("fit", name, "release")
+            ratios.append(ratio := _ratio(ours, theirs))
+            start = median(run["start"] / run["seconds"] for run in ours)
+            yield [name, _count(ours), _field(ours), f"{start:.0%}", _whole(middle(ours, "sweeps")),
+                   _field([b for _, b in pairs(ours, theirs)]), _x(ratio)]  # fmt: skip
+    if real and len(ratios) > 1 and all(ratios):
+        yield ["geometric mean", *[""] * 5, _x(geometric_mean(filter(None, ratios)))]
 
 
-def _all_runs(store: Store) -> Iterator[list[str]]:
-    for name, runs in measured(store, "fit").items():
-        best = best_objective(store, name)
-        yield _runs(name, "kltf", runs, best)
-        if plain := store.select(kind="plain", workload=name):
-            yield _runs("", "kltf `--plain`", plain, best)
-        for peer, theirs in by_peer(store, name).items():
-            yield _runs("", title(peer), theirs, best)
+def _minima(results: Results) -> Rows:
+    others = results.programs("quality")
+    yield ["workload", "seeds", "best known", "kltf's median", "above the best: kltf",
+           *map(title, others)]  # fmt: skip
+    for name, ours in results.measured("quality").items():
+        best = results.best(name)
+        columns = [
+            ours,
+            *([b for _, b in pairs(ours, results.runs("quality", name, p))] for p in others),
+        ]
+        gaps = (
+            spread((r["objective"] - best for r in runs), _whole) if runs else ""
+            for runs in columns
+        )
+        yield [name, _count(ours), _whole(best), _whole(middle(ours, "objective")), *gaps]
 
 
-def _best(store: Store) -> Iterator[list[str]]:
-    for name, runs in measured(store, "fit").items():
-        scores = [run["score"] for run in runs if run["score"] is not None]
-        shown = spread(scores, "{:.3f}".format) if scores else ""
-        yield [name, f"{best_objective(store, name):,.1f}", shown]
+def _planted(results: Results) -> Rows:
+    yield ["workload", "fit", "tensors", "score", "objective against the fit from the truth",
+           "tensors with a missed component", "events of those components"]  # fmt: skip
+    for name in results.measured("planted"):
+        truths = results.runs("planted", name, "truth")
+        for program in ("kltf", *results.programs("planted", name)):
+            runs = results.runs("planted", name, program)
+            gaps = [
+                (a["objective"] - b["objective"]) / abs(b["objective"])
+                for a, b in pairs(runs, truths)
+            ]
+            missed = [events for run in runs for events in run["missed"]]
+            yield [name if program == "kltf" else "", title(program), _count(runs),
+                   _field(runs, "score", "{:.3f}".format),
+                   spread(gaps, "{:+.4%}".format) if gaps and program != "truth" else "",
+                   str(sum(bool(run["missed"]) for run in runs)),
+                   spread(missed, _whole) if missed else ""]  # fmt: skip
 
 
-def _sweeps(store: Store) -> Iterator[list[str]]:
-    for name, runs in measured(store, "sweep").items():
-        times = ([r["seconds"] for r in runs if r["program"] == p] for p in _PROGRAMS)
-        yield [name, *(spread(values) if values else "" for values in times)]
+def _races(results: Results) -> Rows:
+    yield ["workload", "peer", "runs", "its median objective", "above kltf's",
+           "its seconds to its own end", "kltf's seconds to that median", "ratio"]  # fmt: skip
+    for name, ours in results.measured("fit").items():
+        for peer in results.programs("peer", name):
+            theirs = results.runs("peer", name, peer)
+            if (goal := middle(theirs, "objective")) == math.inf:
+                yield [name, title(peer), f"{len(theirs)}, {_ends(theirs)}", "no model", *[""] * 4]
+                continue
+            mine = [time_to(run, goal) for run in ours]
+            settled = [time_to(run, near(run["objective"], _SETTLED)) for run in theirs]
+            yield [name, title(peer), f"{len(theirs)}, {_ends(theirs)}", _whole(goal),
+                   _whole(goal - middle(ours, "objective")), _times(settled), _times(mine),
+                   _x(median(settled) / median(mine) or None)]  # fmt: skip
 
 
-def _quality(store: Store) -> Iterator[list[str]]:
-    for name in measured(store, "quality"):
-        if pairs := targets.with_truth(store, name):
-            gaps = ((a["objective"] - b["objective"]) / abs(b["objective"]) for a, b in pairs)
-            scores = (spread((pair[k]["score"] for pair in pairs), "{:.3f}".format) for k in (0, 1))
-            seconds = spread(run["seconds"] for run, _ in pairs)
-            yield [name, str(len(pairs)), seconds, *scores, spread(gaps, "{:+.4%}".format)]
+def _runs(results: Results) -> Rows:
+    yield ["workload", "program", "runs", "seconds", "sweeps", "KKT", "objective above the best",
+           "seconds to 0.01%"]  # fmt: skip
+    for name in results.measured("fit"):
+        best = results.best(name)
+        others = [(kind, p) for kind in ("fit", "peer") for p in results.programs(kind, name)]
+        for kind, program in (("fit", "kltf"), *others):
+            runs = results.runs(kind, name, program)
+            yield [name if program == "kltf" else "", title(program), f"{len(runs)}, {_ends(runs)}",
+                   _field(runs), _whole(middle(runs, "sweeps")), f"{middle(runs, 'kkt'):.1e}",
+                   spread((run["objective"] - best for run in runs), "{:,.1f}".format),
+                   _times(time_to(run, near(best)) for run in runs)]  # fmt: skip
 
 
-def report(store: Store) -> str:
-    runs = ["workload", "program", "runs", "seconds", "sweeps", "KKT", "objective above the best",
-            "seconds to 0.01%"]  # fmt: skip
-    quality = ["workload", "tensors", "seconds", "score", "score from the truth",
-               "objective against that fit's"]  # fmt: skip
-    sections: list[tuple[str, Iterable[str], Iterable[Iterable[str]]]] = [
-        ("Speed targets", targets.Line._fields, targets.speed(store)),
-        ("Quality targets", targets.Line._fields, targets.quality(store)),
-        ("Runs", runs, _all_runs(store)),
-        ("Best objectives", ["workload", "best known objective", "kltf's score"], _best(store)),
-        ("Seconds per MU sweep", ["workload", "kltf", "SparTen", "pyttb"], _sweeps(store)),
-        ("Default fits beside fits from the truth", quality, _quality(store)),
-    ]
-    parts = [f"{machine()}. Figures are medians, with the range in brackets."]
-    for heading, header, rows in sections:
-        if lines := [list(row) for row in rows]:
-            parts += [f"### {heading}", table(list(header), lines)]
-    for record in store.select(kind="kernels"):
-        parts += ["### Kernels", record["text"]]
-    if missing := [part for kind, part in _KINDS.items() if not store.select(kind=kind)]:
-        parts.append(f"Parts that have not run: {words(missing)}.")
-    ours = [r for r in store.select() if r["kind"] != "peer" and r.get("program", "kltf") == "kltf"]
-    if old := sorted({r["kind"] for r in ours if r["code"] != solver_code()}):
-        parts.append(f"Measured before the solver's code last changed: {words(old)}.")
-    return "\n\n".join(parts)
+def _sweeps(results: Results) -> Rows:
+    others = results.programs("sweep")
+    yield ["workload", "kltf's seconds", *(title(p).removesuffix(" MU") for p in others)]
+    for name, ours in results.measured("sweep").items():
+        ratios = (_ratio(ours, results.runs("sweep", name, program)) for program in others)
+        yield [name, _field(ours), *map(_x, ratios)]
+
+
+def _threads(results: Results) -> Rows:
+    yield ["workload", "seconds on one thread", "on two", "ratio", "bits"]
+    for name, runs in results.measured("threads").items():
+        gains = spread((run["one"] / run["seconds"] for run in runs), "{:.2f}x".format)
+        same = all(run["same"] for run in runs)
+        yield [name, _field(runs, "one"), _field(runs), gains, "the same" if same else "DIFFERENT"]
+
+
+def _large(results: Results) -> Rows:
+    yield ["program", "end", "seconds", "in the start", "sweeps", "KKT", "objective", "score"]
+    for program in ("kltf", "release"):
+        if runs := results.runs("large", LARGE, program):
+            yield [title(program), _ends(runs), _field(runs), _field(runs, "start"),
+                   _field(runs, "sweeps", _whole), f"{middle(runs, 'kkt'):.1e}",
+                   _field(runs, "objective", _whole),
+                   _field(runs, "score", "{:.3f}".format)]  # fmt: skip
+
+
+def _command(results: Results) -> Rows:
+    yield ["what", "kltf", "the release", "ratio"]
+    for what, kind, workload, name in (
+        (
+            f"a warm command's seconds outside the solve, on {FLIGHTS}",
+            "overhead",
+            FLIGHTS,
+            "overhead",
+        ),
+        ("the first command's seconds of compiling", "compile", FLIGHTS, "compile"),
+        ("seconds of `kltf --help`", "help", FLIGHTS, "seconds"),
+        (f"the command's peak MB, on {MEMORY}", "memory", MEMORY, "megabytes"),
+    ):
+        ours, theirs = (results.runs(kind, workload, program) for program in ("kltf", "release"))
+        if ours:
+            yield [what, _field(ours, name), _field(theirs, name), _x(_ratio(ours, theirs, name))]
+    for run in results.runs("generic", FLIGHTS):
+        ended = f"{run['status']}, KKT {run['kkt']:.1e}, objective {run['objective']:,.0f}"
+        yield [f"{FLIGHTS}, compiled for a generic processor", ended, "", ""]
+
+
+def sections(results: Results) -> Iterator[tuple[str, str, str]]:
+    """For each table that has rows: its mark in docs/performance.md, a heading, and its text."""
+    for name, heading, rows in (
+        ("real", "The default fit of real data", _fits(results, real=True)),
+        ("minima", "Objectives on real data", _minima(results)),
+        ("races", "To each peer's objective", _races(results)),
+        ("sweeps", "One MU sweep", _sweeps(results)),
+        ("synthetic", "The default fit of planted tensors", _fits(results, real=False)),
+        ("planted", "Default fits beside fits from the truth", _planted(results)),
+        (
+            "large",
+            f"Ten million samples; the release does {RELEASE_SWEEPS} sweeps",
+            _large(results),
+        ),
+        ("threads", "Two threads against one", _threads(results)),
+        ("command", "The command", _command(results)),
+        ("runs", "Runs", _runs(results)),
+    ):
+        header, *lines = rows
+        if lines:
+            yield name, heading, table(header, lines)
+    for record in results.runs("kernels", FLIGHTS):
+        yield "kernels", "Kernels", record["text"]

@@ -22,6 +22,7 @@ class Job:
     threads: int
     cap: float
     sweeps: int = 1_000_000
+    path: str = ""  # of a peer that is no Python package
 
 
 @dataclass(kw_only=True)

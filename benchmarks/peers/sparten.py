@@ -7,19 +7,15 @@ each started from the model of the one before and sized to use part of the time 
 from __future__ import annotations
 
 import math
-import os
 import re
-import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv
 
+from benchmarks.peers.external import PINNED, call, write_cells
 from benchmarks.peers.outcome import TOLERANCE, Job, Outcome
 from kltf.core.arrays import Floats
-from kltf.core.tensor import Tensor
 
 _METHODS = {"mu": "Multiplicative-Update", "pdnr": "Damped-Newton", "pqnr": "Quasi-Newton"}
 # Sweep, KKT violation, log-likelihood, seconds in sweeps so far.
@@ -28,22 +24,22 @@ _PROGRESS = re.compile(rf"^ *\d+{_NUMBER * 3}", re.MULTILINE)
 _FIRST_SWEEPS = 5
 
 
-def run(job: Job, binary: str) -> Outcome:
+def run(job: Job) -> Outcome:
     outcome = Outcome()
-    places = {"OMP_NUM_THREADS": str(job.threads), "OMP_PROC_BIND": "spread",
-              "OMP_PLACES": "threads"}  # fmt: skip
+    shape = " ".join(map(str, job.tensor.shape))
     with tempfile.TemporaryDirectory() as scratch:
         data, start, result = (Path(scratch, name) for name in ("data", "start", "result"))
-        _write_tensor(job.tensor, data)
-        command = [binary, "--input", data, "--output", result, "--index-base", 1,
+        write_cells(
+            job.tensor, data, f"sptensor\n{job.tensor.order}\n{shape}\n{job.tensor.nonzeros}\n"
+        )
+        command = [job.path, "--input", data, "--output", result, "--index-base", 1,
                    "--method", _METHODS[job.method], "--rank", job.rank, "--seed", job.seed + 1,
                    "--tol", TOLERANCE, "--printitn", 1]  # fmt: skip
         sweeps = _FIRST_SWEEPS if job.method == "mu" else 1
         while outcome.seconds < job.cap and outcome.sweeps < job.sweeps:
             sweeps = min(sweeps, job.sweeps - outcome.sweeps)
             more = ["--maxiters", sweeps, *(["--init", start] if start.exists() else [])]
-            done = subprocess.run(list(map(str, command + more)), capture_output=True, text=True,
-                                  env={**os.environ, **places})  # fmt: skip
+            done = call(job, *command, *more, **PINNED)
             lines = [list(map(float, line)) for line in _PROGRESS.findall(done.stdout)]
             if done.returncode or not lines or not result.exists():
                 said = (done.stdout + done.stderr).strip().splitlines()[-1:]
@@ -65,16 +61,6 @@ def run(job: Job, binary: str) -> Outcome:
             share = left if left < job.cap / 4 else left / 2
             sweeps = max(1, math.ceil(min(share * len(lines) / seconds, job.sweeps)))
     return outcome
-
-
-def _write_tensor(tensor: Tensor, path: Path) -> None:
-    """The Tensor Toolbox's `sptensor` text, with indices from 1."""
-    columns = [*(tensor.coords + 1), tensor.values]
-    rows = pa.table(columns, names=[str(n) for n in range(len(columns))])
-    shape = " ".join(map(str, tensor.shape))
-    with path.open("wb") as file:
-        file.write(f"sptensor\n{tensor.order}\n{shape}\n{tensor.nonzeros}\n".encode())
-        csv.write_csv(rows, file, csv.WriteOptions(include_header=False, delimiter=" "))
 
 
 def _read_model(path: Path) -> tuple[Floats, list[Floats]]:

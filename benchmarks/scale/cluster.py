@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
+from statistics import median
+
+import numpy as np
 
 from benchmarks.scale.one_machine import RANK, SWEEPS, generate, sweep_seconds
 from benchmarks.tables import figure, table
+from benchmarks.workloads import FLIGHTS
 from kltf.cluster.engine import open_engine
 from kltf.core.fit.solve import solve
 from kltf.core.options import Options
@@ -16,6 +20,21 @@ from kltf.io.read_options import Reading
 _SAMPLES, _WORKERS = 20_000_000, 2
 # What is projected: a billion nonzeros in three modes, on machines of so many cores.
 _NONZEROS, _CORES, _MACHINES, _MODE_SIZES = 1e9, 16, (8, 16, 32, 64), (1e6, 1e7)
+
+
+def round_trips() -> str:
+    """The default fit of the flights is thousands of short passes, so their overhead shows."""
+    options, tensor = Options(rank=RANK, threads=_WORKERS), read(FLIGHTS)
+    with open_engine("local", str(FLIGHTS), Reading(), _WORKERS, None) as engine:
+        # The first pair loads the kernels.
+        _, *runs = [(solve(tensor, options), solve(engine, options)) for _ in range(4)]
+    here, there = (median(pair[k].seconds for pair in runs) for k in (0, 1))
+    same = all(np.array_equal(a.model.weights, b.model.weights) for a, b in runs)
+    return table(
+        ["flights-20", "seconds on two threads", "on two workers", "ratio", "bits"],
+        [["the default fit", figure(here), figure(there), f"{figure(there / here)}x",
+          "the same" if same else "DIFFERENT"]],
+    )  # fmt: skip
 
 
 def compare(scratch: Path) -> str:

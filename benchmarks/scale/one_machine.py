@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -40,6 +41,10 @@ def sweep_seconds(result: Result) -> float:
     return median(b.seconds - a.seconds for a, b in pairwise(result.history[:-1]))
 
 
+def memory_bound(data: DataFacts) -> float:
+    return (64 * data.nonzeros + 6 * 8 * RANK * sum(data.shape)) / 1e6 + 400
+
+
 def _fit(data: Path, *flags: str) -> tuple[Result, DataFacts, list[str]]:
     """The result, the data's facts, and table cells for the peak memory and its bound."""
     out = data.with_name("model")
@@ -55,15 +60,14 @@ def _fit(data: Path, *flags: str) -> tuple[Result, DataFacts, list[str]]:
     )
     fit = cast(Fit, load_result(out))
     assert fit.data is not None
-    bound = (64 * fit.data.nonzeros + 6 * 8 * RANK * sum(fit.data.shape)) / 1e6 + 400
     print(data.name, *flags, f"{used.seconds:.0f} s", file=sys.stderr)
-    return fit, fit.data, [f"{used.megabytes:,.0f}", f"{bound:,.0f}"]
+    return fit, fit.data, [f"{used.megabytes:,.0f}", f"{memory_bound(fit.data):,.0f}"]
 
 
-def growth(scratch: Path) -> str:
+def growth(scratch: Path, sizes: Sequence[float]) -> str:
     lines = []
-    for millions in (1, 10, 100):
-        made = generate(parts := scratch / f"parts-{millions}", millions * 10**6)
+    for samples in (round(millions * 10**6) for millions in sizes):
+        made = generate(parts := scratch / f"parts-{samples}", samples)
         fit, data, memory = _fit(parts)
         sweep = sweep_seconds(fit)
         lines.append([f"{data.nonzeros:,}", f"{data.shape[0]:,}", f"{made.megabytes:,.0f}",
