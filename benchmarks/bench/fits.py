@@ -72,7 +72,7 @@ def _contenders(plan: Plan, reference: str, **options: Any) -> list[tuple[str, V
     """The versions, and a reference fit, which the release makes if there is one."""
     found: list[tuple[str, Version, Record]] = [(v.name, v, {}) for v in plan.versions]
     found.append((reference, plan.versions[-1], options))
-    return [item for item in found if item[0] in (plan.chosen_programs or [item[0]])]
+    return [item for item in found if plan.includes(item[0])]
 
 
 def quality(plan: Plan) -> None:
@@ -96,7 +96,7 @@ def planted(plan: Plan) -> None:
 def large(plan: Plan) -> None:
     """To convergence, beside the release's start and its first sweeps."""
     for seed in plan.seeds(1):
-        for version in plan.versions:
+        for version in (v for v in plan.versions if plan.includes(v.name)):
             key = {"kind": "large", "workload": LARGE, "seed": seed, "program": version.name}
             limits = (
                 {} if version is plan.ours else {"max_sweeps": RELEASE_SWEEPS, "time_limit": None}

@@ -73,6 +73,9 @@ class Plan:
     def seeds(self, count: int = 3) -> Sequence[int]:
         return self.chosen_seeds or range(count)
 
+    def includes(self, program: str) -> bool:
+        return not self.chosen_programs or program in self.chosen_programs
+
     def has(self, key: Record, code: str) -> bool:
         saved = self.results.get(key)
         return (
