@@ -10,11 +10,11 @@ import numpy as np
 from kltf.core.labels import as_text
 from kltf.core.memory import fit_bytes
 from kltf.core.result import ProgressCallback
-from kltf.io.interop import as_tensor
+from kltf.io.interop import read_data
 from kltf.io.read_options import ReadOptions
 from kltf.io.system.memory import available_memory, check_rank
 
-_COMMONEST = 5
+_COMMONEST = _FIRST = 5
 _TYPES = {"i": "integer", "u": "integer", "f": "number", "b": "boolean", "M": "date", "O": "text"}
 
 
@@ -31,7 +31,11 @@ def info(
     [3, 4, 4]
     """
     check_rank(rank)
-    tensor = as_tensor(data, progress=progress, **options)
+    found = read_data(data, progress=progress, **options)
+    tensor = found.tensor
+    first = tensor.coords[:, :_FIRST]
+    named = (as_text(labels[index]) for labels, index in zip(tensor.labels, first, strict=True))
+    cells = zip(zip(*named, strict=True), tensor.values[:_FIRST].tolist(), strict=True)
     empty, commonest = [], []
     for index, labels in zip(tensor.coords, tensor.labels, strict=True):
         totals = np.bincount(index, tensor.values, len(labels))
@@ -40,6 +44,10 @@ def info(
         commonest.append([{"label": label, "total": total} for label, total in pairs])
         empty.append(int((totals == 0).sum()))
     return {
+        "format": found.plan.format,
+        "layout": found.plan.layout,
+        "columns": [{"name": name, "part": part} for name, part in found.plan.columns],
+        "first_cells": [{"labels": list(labels), "count": count} for labels, count in cells],
         "shape": list(tensor.shape),
         "modes": list(tensor.modes),
         "nonzeros": tensor.nonzeros,

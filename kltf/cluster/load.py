@@ -26,6 +26,7 @@ from kltf.io.tabular.codes import unite
 from kltf.io.tabular.faults import BadRows
 from kltf.io.tabular.found import Tally, blank_notes
 from kltf.io.tabular.modes import name_of
+from kltf.io.tabular.wide.recognise import recognise
 from kltf.io.text.decompress import opened
 
 
@@ -82,6 +83,11 @@ class Loader:
     def load(self, files: list[parquet.File], where: str, reading: Reading) -> Loaded:
         reading.refuse("Parquet", *TABLE_OPTIONS)
         table, count = parquet.as_table(files, where), len(self._workers)
+        if recognise(table, reading):
+            raise DataError(
+                f"{where}: is a wide table, and a cluster reads one cell in each row. "
+                "kltf convert writes it so."
+            )
         choice = choose(table, reading)
         if len(choice.keys) > len(choice.modes) or reading.blank == "unobserved":
             raise OptionError(

@@ -18,7 +18,8 @@ def check_order(order: int, where: str) -> None:
         raise DataError(f"{where}: a tensor needs at least 2 modes, and this has {order}.")
     if order > MAX_ORDER:
         raise LimitError(
-            f"{where}: {order:,} modes, and the limit is {MAX_ORDER}. Choose some with --modes."
+            f"{where}: {order:,} modes, and the limit is {MAX_ORDER}. Choose some with --modes, "
+            "or give --layout wide if all columns hold counts."
         )
 
 

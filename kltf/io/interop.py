@@ -19,6 +19,7 @@ from kltf.core.errors import DataError
 from kltf.core.limits import check_total
 from kltf.core.result import ProgressCallback
 from kltf.core.tensor import Tensor, real_numbers, sizes_of
+from kltf.io.formats import data_frame
 from kltf.io.formats.arrow_table import as_table
 from kltf.io.formats.single_cell.in_memory import from_anndata
 from kltf.io.read import Content, open_path, understand
@@ -97,12 +98,12 @@ def _as_content(data: Any, reading: Reading) -> Content:
         reading.refuse("AnnData", *MATRIX_OPTIONS, "layer")
         return from_anndata(data, reading.layer)
     try:
-        table, notes = _as_table(data)
+        table = _as_table(data, reading)
     except (pa.ArrowException, OverflowError) as error:
         raise DataError(f"the table cannot be read: {error}") from error
     if table is not None:
         reading.refuse("a table", *TABLE_OPTIONS)
-        return replace(as_table(table), notes=notes)
+        return table
     reading.refuse("an array", *MATRIX_OPTIONS)
     return _as_matrix(data)
 
@@ -113,53 +114,21 @@ def is_instance(thing: object, library: str, *classes: str) -> bool:
     return isinstance(thing, tuple(getattr(module, c) for c in classes if hasattr(module, c)))
 
 
-def _as_table(data: Any) -> tuple[pa.Table | None, list[str]]:
+def _as_table(data: Any, reading: Reading) -> Table | None:
     if is_instance(data, "pandas", "DataFrame", "Series"):
-        return _from_pandas(data)
+        return data_frame.as_table(data, reading)
     if is_instance(data, "polars", "LazyFrame"):
         data = data.collect()
     if is_instance(data, "polars", "DataFrame"):
-        return data.to_arrow(), []
+        return as_table(data.to_arrow())
     # SciPy's dictionary of keys is a mapping too, but not of column names.
     named = isinstance(data, Mapping) and data and all(isinstance(key, str) for key in data)
     if named or hasattr(data, "__arrow_c_stream__"):
         try:
-            return pa.table(dict(data) if named else data), []
+            return as_table(pa.table(dict(data) if named else data))
         except TypeError as error:
             raise DataError(f"the table cannot be read: {error}") from error
-    return None, []
-
-
-def _from_pandas(frame: Any) -> tuple[pa.Table, list[str]]:
-    """Named index levels, as `groupby` leaves them, become columns. Row numbers do not."""
-    notes = []
-    if frame.ndim == 2 and None not in (*frame.index.names, *frame.columns.names):
-        frame = frame.stack(list(range(frame.columns.nlevels))).dropna()
-        notes.append("took the table as a cross-tabulation of its index by its columns")
-    series = frame.ndim == 1
-    own = [("count", frame)] if series else [(str(name), cells) for name, cells in frame.items()]
-    levels = [
-        (f"mode{n + 1}" if name is None else str(name), frame.index.get_level_values(n))
-        for n, name in enumerate(frame.index.names)
-        if series or (name is not None and name not in frame.columns)
-    ]
-    columns = []
-    for name, cells in levels + own:
-        if str(cells.dtype).startswith("Sparse"):
-            cells = np.asarray(cells)
-        elif str(cells.dtype).startswith("period") or _holds_intervals(cells):
-            cells = cells.astype("string")
-        try:
-            columns.append(pa.array(cells, from_pandas=True))
-        except (pa.ArrowException, OverflowError):
-            columns.append(pa.array(cells.astype("string"), from_pandas=True))
-            notes.append(f"took the column {name!r} as text, since its values have no one type")
-    return pa.Table.from_arrays(columns, [name for name, _ in levels + own]), notes
-
-
-def _holds_intervals(cells: Any) -> bool:
-    kind = cells.dtype
-    return str(kind.categories.dtype if kind.name == "category" else kind).startswith("interval")
+    return None
 
 
 def _as_matrix(data: Any) -> Matrix:

@@ -22,8 +22,8 @@ def printable(text: str, limit: int = 200) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in cut)
 
 
-def shown(text: object) -> str:
-    return f"'{printable(str(text), 40)}'"
+def shown(text: object, limit: int = 40) -> str:
+    return f"'{printable(str(text), limit)}'"
 
 
 def listed(names: Sequence[str], limit: int = 40) -> str:

@@ -27,6 +27,8 @@ from kltf.io.tabular.choose import choose
 from kltf.io.tabular.found import Found
 from kltf.io.tabular.matrix import Matrix, from_matrix
 from kltf.io.tabular.table import Table
+from kltf.io.tabular.wide.recognise import recognise
+from kltf.io.tabular.wide.reshape import from_wide
 from kltf.io.text.decompress import Source, opened
 
 Content = Table | Matrix | Tensor
@@ -147,6 +149,8 @@ def understand(
         found = Found.of(content)
     elif isinstance(content, Matrix):
         found = from_matrix(content, reading, empty_ok)
+    elif wide := recognise(content, reading):
+        found = from_wide(content, wide, reading, report, empty_ok)
     else:
         found = from_long(content, choose(content, reading), reading, report, empty_ok)
     format = getattr(content, "format", None) or format

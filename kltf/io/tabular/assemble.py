@@ -74,7 +74,7 @@ def from_long(
 ) -> Found:
     choice, collected = collect_counts(table, choice, reading, report)
     if not collected.rows:
-        raise_if_all_skipped(collected.bad)
+        collected.bad.refuse_all()
         check_total(0, table.where)
     distinct = [column.distinct for column in collected.columns]
     found = label_keys(table, choice, reading, distinct, collected.place)
@@ -108,11 +108,6 @@ def from_long(
         partial(without, zeros, [cells.coords], shape),
         without(blanks, [cells.coords, zeros], shape),
     )
-
-
-def raise_if_all_skipped(bad: BadRows) -> None:
-    if bad.count:
-        raise DataError(f"{bad.first[0]} No row is left once the bad ones are skipped.")
 
 
 def collect_counts(

@@ -9,11 +9,13 @@ from kltf.core.limits import check_order
 from kltf.io.messages import listed, shown
 from kltf.io.read_options import Reading
 from kltf.io.system.memory import check_declared
+from kltf.io.tabular import evidence
+from kltf.io.tabular.evidence import COUNT_NAMES
 from kltf.io.tabular.found import Plan
 from kltf.io.tabular.modes import Key, Mode, Names, check_distinct, keys_of, name_of
 from kltf.io.tabular.table import Table
 
-COUNT_NAMES = frozenset({"count", "counts", "value", "n", "freq", "weight"})
+_FEW_NUMBERS = 3  # of more columns, one that is named like a count is just a field of a log
 
 
 class Choice(NamedTuple):
@@ -95,10 +97,32 @@ def _with_count(choice: Choice, table: Table, left: list[int], modes_named: bool
     if modes_named:
         if len(numeric) == 1 or (not table.header and len(table.names) - 1 in numeric):
             raise ambiguous(table, numeric[-1], "is numeric and is no mode")
-        return choice
+        return _passing_over(choice, table, numeric)
     if not table.numeric[left[-1]]:
         return choice
+    if why := _why_no_count(table, left[-1]):
+        raise ambiguous(table, left[-1], why)
     return choice._replace(value=left[-1], guessed=table.header)
+
+
+def _why_no_count(table: Table, column: int) -> str | None:
+    name = table.names[column] if table.header else ""
+    if evidence.names_quantity(name) or evidence.is_frostt(table):
+        return None
+    if evidence.names_key(name):
+        return "is numeric, but is named like a label"
+    kind = evidence.key_like(evidence.numbers_in(evidence.sample(table, [column])[0]))
+    return kind and f"is numeric, but seems to hold {kind}"
+
+
+def _passing_over(choice: Choice, table: Table, numeric: list[int]) -> Choice:
+    """Several numeric columns beside the modes are usual in a log, whose rows are counted."""
+    able = [n for n in numeric if not evidence.names_annotation(table.names[n])]
+    named = [n for n in able if evidence.names_quantity(table.names[n])]
+    if named and len(able) <= _FEW_NUMBERS:
+        raise ambiguous(table, named[0], "is named like a count and is no mode")
+    said = f"--value would sum one of {listed([table.names[n] for n in able], 5)} instead"
+    return choice._replace(passed_over=tuple(named or able), notes=(said,) * bool(able))
 
 
 def check_guess(table: Table, choice: Choice, duplicates: int) -> None:
@@ -106,13 +130,17 @@ def check_guess(table: Table, choice: Choice, duplicates: int) -> None:
     if choice.guessed and duplicates:
         assert choice.value is not None
         raise ambiguous(table, choice.value, "is numeric, but the other columns' values repeat")
+    if choice.passed_over and not duplicates:
+        why = "is numeric and is no mode, and no two rows have the same labels"
+        raise ambiguous(table, choice.passed_over[0], why)
 
 
 def ambiguous(table: Table, column: int, why: str) -> DataError:
     name = table.names[column] if table.header else str(column + 1)
     return DataError(
         f"{table.where}: the column {shown(name)} {why}, so it may or may not be the count. "
-        f"Use --value {shown(name)} to sum it, or --events to count rows."
+        f"Use --value {shown(name)} to sum it, or --events to count rows "
+        "(with --modes, to leave it out)."
     )
 
 
@@ -145,7 +173,7 @@ def parts_of(
     """Each column's name, and what became of it."""
     parts = dict.fromkeys(table.spare, "row names, not read")
     parts |= dict.fromkeys(ignored(table, reading), "ignored") | dict.fromkeys(counts, "count")
-    for column in {key.column for key in keys_of(modes)}:
+    for column in {key.column for key in keys_of(modes) if key.column < len(table.names)}:
         own = [name_of(mode) for mode in modes if any(key.column == column for key in mode)]
         parts[column] = "mode" if own == [table.names[column]] else f"mode {', '.join(own)}"
     names = table.names if table.header else map(str, range(1, len(table.names) + 1))

@@ -27,6 +27,11 @@ class BadRows:
         self.count += count
         self.first += islice(causes, _SHOWN - len(self.first))
 
+    def refuse_all(self) -> None:
+        """For when no row is left."""
+        if self.count:
+            raise DataError(f"{self.first[0]} No row is left once the bad ones are skipped.")
+
     def notes(self) -> list[str]:
         if not self.count:
             return []

@@ -22,6 +22,9 @@ from kltf.io.text.tsv import unguard
 
 _INTEGER = r"^(0|-?[1-9][0-9]*)$"
 _WHOLE = r"^-?(0|[1-9][0-9]*)(\.[0-9]*|,00?)?([eE][-+]?[0-9]{1,2})?$"
+_FRACTION = r"\.0*[1-9][0-9]*$"
+_BARE_EXPONENT = r"^-?[0-9]+[eE][0-9]+$"  # also how wells, clones and hashes are named
+_SHORT_EXPONENT = r"^-?[1-9]e[0-9]+$"
 _DATE = r"^\d{4}-\d\d-\d\d$"
 _TIME = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d{1,6})?$"
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|^[\x80-\xff]{2,}$")
@@ -56,8 +59,15 @@ def _decode(fields: list[bytes | None], notes: list[str]) -> pa.Array:
 def typed(texts: pa.Array) -> Array:
     """Whole numbers (3, 3.0 or 3e0), dates or times if all are; else the text as it was typed."""
 
+    def count(pattern: str) -> int:
+        return pc.match_substring_regex(texts, pattern).true_count
+
     def every(pattern: str) -> bool:
-        return bool(pc.match_substring_regex(texts, pattern).true_count == len(texts) > 0)
+        return count(pattern) == len(texts) > 0
+
+    def plainly_numeric() -> bool:
+        bare = count(_BARE_EXPONENT)
+        return bare == count(_SHORT_EXPONENT) and 2 * bare <= len(texts)
 
     with suppress(pa.ArrowInvalid):
         if every(_INTEGER):
@@ -67,7 +77,7 @@ def typed(texts: pa.Array) -> Array:
         if every(_TIME):
             return arrow.to_numpy(texts.cast(pa.timestamp("us")))
     words = texts.to_pylist()
-    if every(_WHOLE):
+    if every(_WHOLE) and not count(_FRACTION) and plainly_numeric():
         numbers = [Decimal(word.replace(",", ".")) for word in words]
         if all(abs(number) <= MAX_EXACT and number == int(number) for number in numbers):
             return np.array([int(number) for number in numbers])

@@ -117,7 +117,6 @@ def test_lines_are_counted_across_blocks_blanks_and_quotes(read_text, monkeypatc
         (CLEAN.replace("1200", "1,200"), "--decimal"),
         (joined(";").replace("1200", "1.200"), "--decimal"),
         (CLEAN.replace("Zoë", "Наташа").encode("cp1251"), "--encoding"),
-        (",g1,g2,g3\nc1,1,0,2\nc2,0,5,1\n", "looks like a matrix"),
         ("1 2\n2 3\n", "--events"),
         ("a,b,year\nx,y,2001\nx,y,2002\n", "--value 'year'.*--events"),
         ("a,b,n,weight\nx,y,1,2\n", "--value"),

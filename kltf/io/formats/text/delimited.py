@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from kltf.core.errors import DataError
 from kltf.io import arrow
-from kltf.io.formats.text.dialect import Dialect, Record, ragged, records, sniff
+from kltf.io.formats.text.dialect import STAND_IN, Dialect, Record, ragged, records, sniff
+from kltf.io.formats.text.grid import split_records, split_tidy
 from kltf.io.read_options import Reading
 from kltf.io.tabular.table import Part, Piece, Table
 from kltf.io.text.decompress import Source
@@ -20,6 +20,7 @@ from kltf.io.text.lines import Block, blocks, head
 
 _COMMENT = re.compile(rb"(?m)^[ \t]*[#%][^\r\n]*")
 _EDGE_SPACES = re.compile(rb"(?m)^ | (?=\r?$)")
+_REPEATED = "the header occurs again further down, and was skipped there"
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 
 
@@ -34,6 +35,7 @@ def as_table(source: Source, dialect: Dialect) -> Table:
         names=dialect.names,
         numeric=dialect.numeric,
         parts=text.parts,
+        grid=text.grid,
         header=dialect.header,
         spare=dialect.spare,
         delimiter=dialect.delimiter,
@@ -49,28 +51,63 @@ class _Text:
         return blocks(self._source, self._dialect.skip, quoted=True)
 
     def parts(self, columns: Sequence[int]) -> Iterator[Part]:
-        last = None
+        held = None  # a block is only known to be the last once the text has ended
         for block in self._blocks():
             if block.text.strip():
-                last = block
-                yield Part(partial(self._read, block, columns), self._source.fraction)
-        if last is not None:
-            self._refuse_totals(last)
+                if held:
+                    yield Part(partial(self._read, held, columns), self._source.fraction)
+                held = block
+        if held:
+            held, totals = self._without_totals(held)
+            yield Part(partial(self._read, held, columns, totals), 1.0)
 
-    def _read(self, block: Block, columns: Sequence[int]) -> list[Piece]:
-        arrays = self._parse(block.text, columns)
+    def grid(self, labels: Sequence[int], counts: Sequence[int]) -> Iterator[Part]:
+        read = partial(self._read_grid, labels, np.array(counts))
+        for block in self._blocks():
+            if block.text.strip():
+                yield Part(partial(read, block), self._source.fraction)
+
+    def _read_grid(self, labels: Sequence[int], counts: np.ndarray, block: Block) -> list[Piece]:
+        dialect, bad = self._dialect, list[str]()
+        text, delimiter = self._for_parser(self._cleaned(block.text))
+        split = (
+            None if dialect.padding else split_tidy(text, delimiter, dialect.width, labels, counts)
+        )
+        if split is None:
+            split = split_records((r.fields for r in self._records(block, bad)), labels, counts)
+        return [Piece(split[0], partial(self._place, block.line), bad, split[1])]
+
+    def _cleaned(self, text: bytes) -> bytes:
+        """With empty lines in place of comments among numbers, and of a repeated header."""
+        dialect = self._dialect
+        if dialect.numbers and (b"#" in text or b"%" in text):
+            text = _COMMENT.sub(b"", text)
+        if dialect.header_line and dialect.header_line in text:
+            again = rb"(?m)^(?:\xef\xbb\xbf)?%b(?=\r?$)" % re.escape(dialect.header_line)
+            text, count = re.subn(again, b"", text)
+            if count and _REPEATED not in dialect.notes:
+                dialect.notes.append(_REPEATED)
+        return text
+
+    def _for_parser(self, text: bytes) -> tuple[bytes, str]:
+        if self._dialect.delimiter == "::":
+            return text.replace(b"::", STAND_IN.encode()), STAND_IN
+        return text, self._dialect.delimiter
+
+    def _read(
+        self, block: Block, columns: Sequence[int], faults: Sequence[str] = ()
+    ) -> list[Piece]:
+        arrays = self._parse(self._cleaned(block.text), columns)
         bad: list[str] = []
         if arrays is None:
             rows = [record.fields for record in self._records(block, bad)]
             fields = ([row[n].encode("utf-8", "surrogateescape") for row in rows] for n in columns)
             arrays = [arrow.binaries(column) for column in fields]
-        return [Piece(arrays, partial(self._place, block.line), bad)]
+        return [Piece(arrays, partial(self._place, block.line), [*bad, *faults])]
 
     def _parse(self, text: bytes, columns: Sequence[int]) -> list[pa.Array] | None:
         """The columns, unless the block needs more care."""
         dialect = self._dialect
-        if dialect.numbers and (b"#" in text or b"%" in text):
-            text = _COMMENT.sub(b"", text)
         if b'"' in text and (dialect.delimiter + ' "').encode() in text:
             return None
         arrays = None if dialect.delimiter == " " and b"\t" in text else self._split(text, columns)
@@ -90,6 +127,7 @@ class _Text:
     def _split(self, text: bytes, columns: Sequence[int]) -> list[pa.Array] | None:
         dialect = self._dialect
         names = [str(n) for n in range(dialect.width + dialect.padding)]
+        text, delimiter = self._for_parser(text)
         wanted = [*map(str, columns), *names[dialect.width :]]
         try:
             table = pyarrow.csv.read_csv(
@@ -97,7 +135,7 @@ class _Text:
                 pyarrow.csv.ReadOptions(
                     column_names=names, use_threads=False, block_size=len(text) + 1
                 ),
-                pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=True),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.binary()),
                     include_columns=list(dict.fromkeys(wanted)),
@@ -109,7 +147,7 @@ class _Text:
 
     def _records(self, block: Block, bad: list[str]) -> Iterator[Record]:
         dialect = self._dialect
-        text = _COMMENT.sub(b"", block.text) if dialect.numbers else block.text
+        text = self._cleaned(block.text)
         lines = (line.decode("utf-8", "surrogateescape") for line in text.splitlines(keepends=True))
         for record in records(lines, dialect.delimiter, block.line):
             fields = record.fields
@@ -124,18 +162,19 @@ class _Text:
         lines = (record.line for n, record in enumerate(self._records(block, [])) if n == row)
         return f"{self._source.where}, line {next(lines, first_line):,}"
 
-    def _refuse_totals(self, block: Block) -> None:
-        lines = block.text.rstrip().rsplit(b"\n", 1)[-1].splitlines()
-        for _, fields in records([lines[-1].decode("utf-8", "replace")], self._dialect.delimiter):
+    def _without_totals(self, block: Block) -> tuple[Block, list[str]]:
+        """A closing row of totals is a bad row."""
+        text = block.text.rstrip(b"\r\n")
+        last = text.rsplit(b"\n", 1)[-1].rsplit(b"\r", 1)[-1]
+        for _, fields in records([last.decode("utf-8", "replace")], self._dialect.delimiter):
             others = zip(fields[1:], self._dialect.numeric[1:], strict=False)
             texts = [text for text, numeric in others if not numeric]
             summed = not any(texts) and (texts or not all(fields) or self._dialect.numeric[0])
             if _TOTAL.fullmatch(fields[0].strip()) and summed:
-                line = block.line + len(block.text.rstrip().splitlines()) - 1
-                raise DataError(
-                    f"{self._source.where}, line {line:,}: a row of totals, which would count "
-                    "everything twice. Remove it."
-                )
+                place = f"{self._source.where}, line {block.line + len(text.splitlines()) - 1:,}"
+                fault = f"{place}: a row of totals, which would count everything twice."
+                return block._replace(text=text[: -len(last)]), [fault]
+        return block, []
 
 
 def _lengths(array: pa.Array) -> np.ndarray:

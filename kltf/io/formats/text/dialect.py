@@ -14,17 +14,25 @@ import pyarrow as pa
 from kltf.core.errors import DataError
 from kltf.io import arrow
 from kltf.io.formats.arrow_table import ROW_NUMBERS
-from kltf.io.messages import counted
+from kltf.io.formats.text.first_row import FirstRow
+from kltf.io.messages import WARNING, counted, listed
 from kltf.io.read_options import Reading
 from kltf.io.system.memory import MAX_LINE
-from kltf.io.tabular.choose import COUNT_NAMES
-from kltf.io.tabular.values import is_number
+from kltf.io.tabular.evidence import COUNT_NAMES, is_series, names_key
+from kltf.io.tabular.values import is_blank, is_number
 from kltf.io.text.tsv import unguard
 
-_DELIMITERS = "\t;|, "  # of those that suit the lines equally, the first wins
+_DELIMITERS = (
+    "\t",
+    ";",
+    "|",
+    ",",
+    "::",
+    " ",
+)  # of those that suit the lines equally, the first wins
 _COMMENT = re.compile(r"\s*(#+(\s|$)|%+(\s|$)|```|//\s)")
-_ABSENT = frozenset({"", "na", "n/a", "null", "none", "-", "?"})
-_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
+_IPV6 = re.compile(r"(?i)(?<!\S)[0-9a-f:]*::[0-9a-f:]*\s")
+STAND_IN = "\x01"  # for `::`, since the parsers take one character
 
 
 class Record(NamedTuple):
@@ -46,6 +54,7 @@ class Dialect:
     names: list[str]
     numeric: list[bool]
     header: bool = False
+    header_line: bytes = b""  # where `cat` has repeated it, it is no data
     padding: int = 0
     numbers: bool = False
     spare: set[int] = field(default_factory=set)
@@ -58,6 +67,8 @@ def records(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Re
         csv.field_size_limit(4 * MAX_LINE)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines)
+    if delimiter == "::":
+        lines, delimiter = (line.replace("::", STAND_IN) for line in lines), STAND_IN
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = first
     for fields in reader:
@@ -84,7 +95,8 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
     if reading.expected is not None and not reading.delimiter:
         alone = top.strip().strip('"') in reading.expected or len(top.split(delimiter)) == 1
         delimiter = "\t" if alone else delimiter
-    rows = [Record(r.line, [f.strip() for f in r.fields]) for r in records(content, delimiter)]
+    bare = (line.removeprefix("\ufeff") for line in content)  # as `cat` leaves them
+    rows = [Record(r.line, [f.strip() for f in r.fields]) for r in records(bare, delimiter)]
     unmarked = [row for row in rows if not row.fields[0].startswith(("#", "%"))]
     if not rows:
         raise DataError(f"{where}: holds nothing but comments.")
@@ -93,36 +105,38 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
     body = [row.fields for row in unmarked or rows if len(row.fields) == full]
     numbers = bool(unmarked) and all(_is_numeric(body[1:] or body, n) for n in range(width))
     rows = unmarked if numbers else rows
-    start = _start(rows, width, full)
+    start = _start(rows, width, full, lines)
     first, rest = (
         rows[start].fields,
         [r.fields for r in rows[start + 1 :] if len(r.fields) >= width],
     )
     if len(first) == width - 1:
         first = ["", *first]  # R writes no name above its row names
-    numeric = [_is_numeric(rest or [first], n) for n in range(width)]
-    header = _is_header(first, rest, numeric, reading) if reading.header is None else reading.header
+    others = [row[:width] for row in rest if row[:width] != first[:width]]
+    numeric = [_is_numeric(others or [first], n) for n in range(width)]
     dialect = Dialect(
         delimiter=delimiter,
         width=width,
         padding=full - width,
         skip=rows[start].line - 1,
         names=[f"mode{n + 1}" for n in range(width)],
-        numeric=numeric if rest else [True] * width if header else numeric,
+        numeric=numeric,
         numbers=numbers and delimiter == " ",
     )
-    if header:
+    row = FirstRow(first[:width], others, len(rest) - len(others), numeric, delimiter)
+    header = False
+    if names := _commented_names(lines[: dialect.skip], dialect, reading, row):
+        _name(dialect, names, rest)
+    elif header := _is_header(row, reading, f"{where}, line {rows[start].line}", dialect.notes):
+        if not all(map(is_number, filter(None, first))):
+            dialect.header_line = lines[dialect.skip].rstrip("\r\n").encode()
         dialect.skip += len(f"[{delimiter.join(first)}]".encode().splitlines())
-        _name(dialect, first, rest, reading, where)
-    else:
-        for row in rows[: start + (len(rows[start].fields) < width)]:
-            if len(row.fields) > 1 and is_number(row.fields[-1]):
-                dialect.skip = min(dialect.skip, row.line - 1)  # a ragged row, and no title
-        if names := _commented_names(lines[: dialect.skip], dialect, reading):
-            _name(dialect, names, rest, reading, where)
-        elif reading.header is None and not all(map(is_number, first[:width])):
-            line = rows[start].line
-            dialect.notes.append(f"line {line} was taken as data; --header makes it the header")
+        dialect.numeric = numeric if others else [True] * width
+        _name(dialect, first, rest)
+    if not header:
+        for line, fields in rows[: start + (len(rows[start].fields) < width)]:
+            if len(fields) > 1 and is_number(fields[-1]):
+                dialect.skip = min(dialect.skip, line - 1)  # a ragged row, and no title
     if start and dialect.skip >= rows[start].line - 1:
         dialect.notes.append(f"skipped {counted(start, 'line')} above line {rows[start].line}")
     if not rest and not header and len(first) == 1:
@@ -149,7 +163,9 @@ def _delimiter(lines: Sequence[str]) -> str:
         if width < 2:
             return 0
         share = widths[delimiter].count(width) / len(widths[delimiter])
-        return share * {" ": 0.45, ",": 0.75}.get(delimiter, 1)
+        if delimiter == "::" and any(_IPV6.search(line.strip()) for line in lines):
+            return 0
+        return share * {" ": 0.45, "::": 0.6, ",": 0.75}.get(delimiter, 1)
 
     best = max(_DELIMITERS, key=merit)
     spaced = [row.fields for row in records(lines, " ")][1:]
@@ -161,11 +177,14 @@ def _delimiter(lines: Sequence[str]) -> str:
     return best
 
 
-def _start(rows: list[Record], width: int, full: int) -> int:
+def _start(rows: list[Record], width: int, full: int, lines: Sequence[str]) -> int:
     """The first row of the table: neither a title nor a row of group names."""
-    for n, (_, fields) in enumerate(rows):
+    for n, (line, fields) in enumerate(rows):
         later = [row.fields for row in rows[n + 1 :] if len(row.fields) == full]
-        if len(fields) == width - 1 > 1 and not any(map(is_number, fields)):
+        side = bool(later) and [*map(is_number, later[0][:2])] == [False, True]
+        side |= lines[line - 1].startswith('"')
+        numbered = side and all(map(is_number, fields))  # years, say, above labelled rows
+        if len(fields) == width - 1 > 1 and (numbered or not any(map(is_number, fields))):
             row_names = len({row[0] for row in later}) == len(later) > 0
             if row_names and len(rows[n + 1].fields) == full and any(map(is_number, later[0])):
                 return n
@@ -177,46 +196,44 @@ def _start(rows: list[Record], width: int, full: int) -> int:
 
 
 def _is_numeric(rows: list[list[str]], column: int) -> bool:
-    fields = [row[column] for row in rows if row[column].casefold() not in _ABSENT]
-    return 2 * sum(map(is_number, fields)) > len(fields)
+    fields = [row[column] for row in rows if not is_blank(row[column])]
+    return 2 * sum(text.isdecimal() or is_number(text) for text in fields) > len(fields)
 
 
-def _is_header(
-    first: list[str], rest: list[list[str]], numeric: list[bool], reading: Reading
-) -> bool:
-    first = first[: len(numeric)]
-    folded = [text.casefold() for text in first]
-    if first == ["", *map(str, range(len(first) - 1))]:  # pandas, with columns that have no names
-        return True
-    asked = {
-        name.casefold().partition(":")[0]
-        for name in (*(reading.modes or ()), *(reading.expected or ()), reading.value or "")
-    }
-    asked |= {name.casefold() for name in reading.expected or ()}
-    if any(text in asked and text and not is_number(text) for text in folded):
-        return True
-    if any(text in COUNT_NAMES and number for text, number in zip(folded, numeric, strict=True)):
-        return True
-    if any(_DATE.match(text) for text in first):
-        return False
-    if any(is_number(text) and number for text, number in zip(first, numeric, strict=True)):
-        return False
-    return not any(text and text == row[n] for row in rest for n, text in enumerate(first))
+def _is_header(row: FirstRow, reading: Reading, place: str, notes: list[str]) -> bool:
+    if reading.header is not None:
+        return reading.header
+    verdict = row.verdict(reading)
+    if verdict.header is None:
+        raise DataError(
+            f"{place}: {listed(row.fields, 5)} may be the header or a row of data. "
+            "Say which with --header or --no-header."
+        )
+    line, loud = place.rpartition(", ")[2], WARNING * verdict.doubtful
+    if verdict.header and (verdict.doubtful or row.numbers):
+        notes.append(f"{loud}{line} was taken as the header; --no-header makes it data")
+    elif not verdict.header and not all(map(is_number, row.fields)):
+        notes.append(f"{loud}{line} was taken as data; --header makes it the header")
+    return verdict.header
 
 
-def _commented_names(above: Sequence[str], dialect: Dialect, reading: Reading) -> list[str] | None:
+def _commented_names(
+    above: Sequence[str], dialect: Dialect, reading: Reading, first: FirstRow
+) -> list[str] | None:
     """A header behind a #, as NumPy's savetxt writes it."""
     if reading.header is False or not above or not above[-1].startswith("#"):
         return None
-    for _, names in records([above[-1].lstrip("# \t")], dialect.delimiter):
-        if len(names) == dialect.width and names[-1].strip().casefold() in COUNT_NAMES:
-            return [name.strip() for name in names]
+    for _, fields in records([above[-1].lstrip("# \t")], dialect.delimiter):
+        names = [name.strip() for name in fields]
+        keys = [n for n, name in enumerate(names) if names_key(name)]
+        across = len(names) > 3 and (keys == [0] or is_series(names[1:]))
+        across &= not is_number(names[0]) and (dialect.delimiter != " " or keys == [0])
+        if len(names) == dialect.width and (names[-1].casefold() in COUNT_NAMES or across):
+            return None if reading.header or first.verdict(reading).header else names
     return None
 
 
-def _name(
-    dialect: Dialect, first: list[str], rest: list[list[str]], reading: Reading, where: str
-) -> None:
+def _name(dialect: Dialect, first: list[str], rest: list[list[str]]) -> None:
     texts: pa.Array = unguard(arrow.strings(first[: dialect.width]))
     names = texts.to_pylist()
     dialect.header = True
@@ -227,10 +244,3 @@ def _name(
     dialect.spare |= {
         n for n, name in enumerate(names) if not name and not any(row[n] for row in rest)
     }
-    if 0 in dialect.spare and reading.modes is None:
-        counted_ = reading.value or any(name.casefold() in COUNT_NAMES for name in names)
-        if not dialect.numeric[0] and all(dialect.numeric[1:]) and not counted_:
-            raise DataError(
-                f"{where}: this looks like a matrix with row and column names. Give it one line "
-                "per cell (row, column, count), or choose columns with --modes."
-            )

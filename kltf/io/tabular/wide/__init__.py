@@ -1,0 +1,1 @@
+"""Wide tables: labels down the side, labels across the top, counts inside."""
