@@ -62,13 +62,17 @@ class Link:
             raise ClusterError(f"the scheduler {self._name} has no workers; start some. {_RESUME}")
 
     def call(self, action: Callable[[], T], watch: Callable[[], None]) -> T:
-        """Do `action` on another thread, and again if a worker is lost meanwhile.
+        """Do `action` on another thread, as `insist` does."""
+        return self.insist(partial(_in_background, action), watch)
+
+    def insist(self, begin: Callable[[], Future[T]], watch: Callable[[], None]) -> T:
+        """Wait for the action that `begin` starts, and start it again if a worker is lost.
 
         An action that was sending to that worker, or that needs what it was sent, may never end.
         """
         cause = "workers keep dying"
         for attempt in range(1, _ATTEMPTS + 1):
-            losses, outcome = self.losses, _in_background(action)
+            losses, outcome = self.losses, begin()
             while not _done(outcome, 0.1) and self.losses == losses:
                 self._check()
                 watch()
