@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import fields, replace
 from typing import Any, Unpack, cast
 
+from kltf.api.beginning import Beginning, with_renumbering
 from kltf.api.inputs import check_scheduler, open_input
-from kltf.api.resume import check_same_data, resumed_options
+from kltf.api.observed import ExposureOptions, split_exposure
+from kltf.api.resume import check_same_data
 from kltf.api.stopping import Interrupted, deferred_signals
-from kltf.core.data.fingerprint import model_fingerprint
 from kltf.core.errors import OptionError
 from kltf.core.options import Options
 from kltf.core.result import Progress, ProgressCallback, Result, tell_notes
 from kltf.io.messages import WARNING
 from kltf.io.models.checkpoint import destination
 from kltf.io.models.folder import check_format
-from kltf.io.models.other_libraries import as_model
 from kltf.io.read_options import Reading, ReadOptions, names
 from kltf.io.record import Fit, Loaded
 from kltf.io.system.atomic import PathLike
 from kltf.io.system.memory import check_rank
 
 
-class FitOptions(ReadOptions, total=False):
-    """The fields of `Options`, and the keywords of `kltf.read`. None means the default."""
+class FitOptions(ReadOptions, ExposureOptions, total=False):
+    """The fields of `Options`, and those for reading and exposure. None means the default."""
 
     method: str | None
     tol: float | None
@@ -39,6 +38,7 @@ class FitOptions(ReadOptions, total=False):
     starts: int | None
     fix: str | int | Sequence[str | int] | None
     randomize: str | int | Sequence[str | int] | None
+    keep_order: bool | None
     epsilon: float | None
     mu0: float | None
     lbfgs_memory: int | None
@@ -64,7 +64,8 @@ def fit(
     rank: int | None = None,
     *,
     init: Any = None,
-    out: PathLike | None = None,
+    known: Any = None,
+    out: PathLike | Callable[[int], PathLike] | None = None,
     format: str | None = None,
     force: bool = False,
     resume: bool = False,
@@ -78,58 +79,49 @@ def fit(
     `data` is a path, a `Tensor`, a pandas, Polars or Arrow table, a sparse or dense array, a pyttb
     `sptensor`, or a pair (coordinates, values). Nothing is written without `out`, and nothing is
     printed. `scheduler` is an address, "local" or a Dask `Client`. Ctrl-C raises `Interrupted`.
+    `out` may be a function of the rank. `known` maps a mode to a table or a model.
 
     >>> result = fit("sample_data/tiny.tsv", rank=2)
     >>> result.status, result.model.shape, round(result.model.weights.sum())
     ('converged', (3, 4, 4), 407)
     """
-    given, reading = split_options({"rank": rank, **options})
+    observing, others = split_exposure({"rank": rank, **options})
+    given, reading = split_options(others)
     check_format(format or "parquet")
-    if resume and out is None:
-        raise OptionError("--resume needs the folder of the fit; name it with --out")
     if not checkpoint_every >= 0:
         raise OptionError("--checkpoint-every takes seconds, not a negative number")
-    chosen = Options() if resume else Options(**given)
-    first = None if init is None else as_model(init)
-    origin: dict[str, Any] = {
-        "init": os.fspath(init) if isinstance(init, str | os.PathLike) else None,
-        "init_fingerprint": first and model_fingerprint(first),
-    }
-    tell = progress or (lambda _: None)
+    beginning, tell = Beginning.read(given, init, known), progress or (lambda _: None)
+    if callable(out):
+        out = None if beginning.rank is None else out(beginning.rank)
+    if resume and out is None:
+        raise OptionError("--resume needs the folder of the fit; name it with --out")
     with ExitStack() as stack:
-        place = earlier = None
-        if not resume:
-            chosen.check_start(first)
+        place = None
         if out is not None:
             place = stack.enter_context(destination(out, format, force, resume, checkpoint_every))
-            earlier = place.earlier() if resume else None
-        if earlier:
-            if origin["init_fingerprint"] not in (None, earlier.init_fingerprint):
-                raise OptionError("the fit to resume did not start from this --init; leave it out")
-            chosen, first = resumed_options(earlier, given), earlier.model
-            origin = {name: getattr(earlier, name) for name in origin}
+        if earlier := place.earlier() if place and resume else None:
+            beginning = beginning.after(earlier)
         elif resume:
-            (chosen := Options(**given)).check_start(first)
-            tell(
-                Progress(phase="note", message="there is nothing to resume, so the fit starts anew")
-            )
-        rank = first.rank if first else cast(int, chosen.rank)
-        check_rank(rank)
+            tell_notes(tell, ["there is nothing to resume, so the fit starts anew"])
+        chosen = beginning.options()
+        check_rank(rank := cast(int, chosen.rank))
         check_scheduler(scheduler, chosen)
 
         source = stack.enter_context(
-            open_input(data, reading, rank, scheduler, chosen.threads, tell)
+            open_input(data, reading, observing, rank, scheduler, chosen.threads, tell)
         )
         if earlier:
             check_same_data(earlier, source.facts)
-        if first:
-            source, first = source.starting_from(first, chosen)
-        chosen = chosen.for_start(source.data.modes, first)
-        tell_notes(tell, source.notes)
+        source, first, held = beginning.meet(source, chosen)
+        modes, labels = source.data.modes, source.data.labels
+        exposure = source.listings.on(modes, labels)
+        chosen = chosen.for_start(modes, first)
+        told, origin = source.notes + source.listings.misses(labels), beginning.origin(held, modes)
+        tell_notes(tell, told)
         tell(Loaded(phase="prepare", data=source.facts, shape=source.data.shape, options=chosen))
 
         def complete(result: Result) -> Fit:
-            notes = tuple(dict.fromkeys(source.notes + result.notes))
+            notes = tuple(dict.fromkeys((*told, *with_renumbering(result))))
             return Fit(**vars(replace(result, notes=notes)), data=source.facts, **origin)
 
         def relay(report: Progress) -> None:
@@ -145,7 +137,7 @@ def fit(
         with deferred_signals() as received:
             result = complete(
                 solve(source.data, chosen, init=None if earlier else first, resume=going_on,
-                      progress=relay, stop=lambda: bool(received))
+                      progress=relay, stop=lambda: bool(received), exposure=exposure, known=held)
             )  # fmt: skip
             if place:
                 tell(Progress(phase="write"))

@@ -1,25 +1,34 @@
-"""The data of a fit, on this machine or on a cluster, and the start on the data's rows."""
+"""The data of a fit, on this machine or on a cluster, with its exposure."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-from kltf.core.data.fingerprint import fingerprint
+from kltf.api.observed import (
+    ExposureOptions,
+    Listings,
+    given_exposure,
+    hidden_counts,
+    judge_hidden,
+    read_listings,
+    read_observed,
+)
+from kltf.core.arrays import Array
+from kltf.core.data.fingerprint import fingerprint, with_tables
 from kltf.core.engine.interface import Engine
-from kltf.core.errors import ClusterError, OptionError
+from kltf.core.errors import ClusterError
 from kltf.core.memory import fit_bytes
-from kltf.core.method_table import METHODS
-from kltf.core.model import Model
-from kltf.core.options import Options, mode_numbers
+from kltf.core.options import Options
 from kltf.core.result import ProgressCallback
-from kltf.core.start.from_model import adopt, move_rows
+from kltf.core.start.from_model import move_rows
 from kltf.core.tensor import Tensor
-from kltf.io.interop import as_tensor
+from kltf.io.interop import read_data
 from kltf.io.read_options import Reading, ReadOptions
 from kltf.io.record import DataFacts
 from kltf.io.system.memory import require_memory
@@ -30,19 +39,20 @@ class Input:
     data: Tensor | Engine
     facts: DataFacts
     notes: tuple[str, ...]
+    listings: Listings
 
-    def starting_from(self, model: Model, options: Options) -> tuple[Input, Model]:
-        """Match a model and the data by label."""
+    def moved(self, moves: dict[int, Array], labels: Sequence[Array]) -> Input:
+        """With each row of the modes in `moves` at its place in `labels`, or left out for -1."""
         data = self.data
-        adopted = adopt(model, data.modes, data.labels, mode_numbers(options.fix, data.modes))
-        notes = self.notes + adopted.notes
-        if not adopted.moves:
-            return replace(self, notes=notes), adopted.model
+        if not moves:
+            return self
         if not isinstance(data, Tensor):
-            raise ClusterError("on a cluster, a fixed mode must have the same labels as the data")
-        moved, lost = move_rows(data, adopted)
-        facts = replace(self.facts, left_out=data.total - moved.total)
-        return Input(moved, facts, notes + lost), adopted.model
+            raise ClusterError(
+                "on a cluster, a fixed or known mode must have the same labels as the data"
+            )
+        moved, lost = move_rows(data, moves, labels)
+        facts = replace(self.facts, left_out=self.facts.left_out + data.total - moved.total)
+        return replace(self, data=moved, facts=facts, notes=self.notes + lost)
 
 
 def check_scheduler(scheduler: Any, options: Options) -> None:
@@ -50,15 +60,14 @@ def check_scheduler(scheduler: Any, options: Options) -> None:
         return
     if find_spec("distributed") is None:
         raise ClusterError("--scheduler needs Dask; install it with: pip install 'kltf[cluster]'")
-    if not METHODS[options.method].by_rows:
-        able = ", ".join(name for name, method in METHODS.items() if method.by_rows)
-        raise OptionError(f"{options.method} does not run on a cluster; use {able}")
+    options.require_rows("does not run on a cluster")
 
 
 @contextmanager
 def open_input(
     data: Any,
     reading: ReadOptions,
+    observing: ExposureOptions,
     rank: int,
     scheduler: Any,
     threads: int | None,
@@ -66,29 +75,58 @@ def open_input(
 ) -> Iterator[Input]:
     name = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     if scheduler is None:
-        tensor = as_tensor(data, progress=progress, **reading)
-        require_room(tensor, rank)
-        yield Input(tensor, _facts(name, tensor, fingerprint(tensor)), tensor.notes)
+        yield _local_input(data, name, reading, observing, rank, progress)
         return
     from kltf.cluster.engine import open_engine
 
-    with open_engine(scheduler, name, Reading.of(**reading), threads, progress) as engine:
+    blanks = reading.get("blank") == "unobserved"
+    remote = Reading.of(**reading | ({"blank": "zero"} if blanks else {}))
+    with open_engine(scheduler, name, remote, threads, progress) as engine:
         require_memory(fit_bytes(engine.shape, 0, rank), f"A model of rank {rank:,}")
-        yield Input(engine, _facts(name, engine, engine.fingerprint), engine.notes)
+        # An exposure lives on this machine, also where the data's own cells make it up.
+        own = blanks or observing.get("unlisted") == "unobserved"
+        found = read_data(data, progress=progress, **reading) if own else None
+        listings = read_listings(data, reading, engine, found, observing)
+        notes = (found.tensor if found else engine).notes + listings.notes
+        del found
+        if exposure := given_exposure(listings, engine):
+            hidden = engine.map_cells(partial(hidden_counts, exposure))
+            if note := judge_hidden(hidden, listings, engine, observing):
+                engine.keep_cells(exposure.at)
+                notes += (note,)
+        yield Input(engine, _facts(name, engine, engine.fingerprint, listings), notes, listings)
 
 
-def require_room(tensor: Tensor, rank: int) -> None:
-    needed = fit_bytes(tensor.shape, tensor.nonzeros, rank)
+def _local_input(
+    data: Any,
+    name: str | None,
+    reading: ReadOptions,
+    observing: ExposureOptions,
+    rank: int,
+    progress: ProgressCallback | None,
+) -> Input:
+    seen = read_observed(data, reading, progress, **observing)
+    tensor, listings = seen.tensor, Listings(seen.modes, seen.parts)
+    require_room(tensor, rank, sum(len(part.table.values) for part in seen.parts))
+    facts = _facts(name, tensor, fingerprint(tensor), listings)
+    return Input(tensor, facts, tensor.notes, listings)
+
+
+def require_room(tensor: Tensor, rank: int, listed: int = 0) -> None:
+    """`listed` counts the entries of the tables of exposure, which are laid out as nonzeros are."""
+    needed = fit_bytes(tensor.shape, tensor.nonzeros + 2 * listed, rank)
     what = f"A fit of {tensor.nonzeros:,} nonzeros and {sum(tensor.shape):,} rows at rank {rank:,}"
     require_memory(needed, what, held=tensor.coords.nbytes + tensor.values.nbytes)
 
 
-def _facts(name: str | None, data: Tensor | Engine, digest: str) -> DataFacts:
+def _facts(name: str | None, data: Tensor | Engine, digest: str, listings: Listings) -> DataFacts:
+    tables = [(part.labels, part.table) for part in listings.parts]
     return DataFacts(
         name=name and os.path.basename(os.path.abspath(name) if name != "-" else "standard input"),
         modes=data.modes,
         shape=data.shape,
         nonzeros=data.nonzeros,
         total=data.total,
-        fingerprint=digest,
+        fingerprint=with_tables(digest, tables),
+        exposure=listings.names,
     )

@@ -34,9 +34,21 @@ def _conflict(name: str, before: object, now: object) -> OptionError:
     )
 
 
+def check_same_origin(earlier: Fit, init: str | None, known: str | None) -> None:
+    """Each is the fingerprint of what this run was given, if anything."""
+    if init not in (None, earlier.init_fingerprint):
+        raise OptionError("the fit to resume did not start from this --init; leave it out")
+    if known not in (None, earlier.known_fingerprint):
+        raise OptionError("the fit to resume did not have this --known; leave it out")
+
+
 def check_same_data(earlier: Fit, data: DataFacts) -> None:
     if earlier.data is None or earlier.data.fingerprint != data.fingerprint:
+        had = earlier.data.exposure if earlier.data else ()
+        tables = (
+            f" and exposure (it had {', '.join(had) or 'none'})" if had or data.exposure else ""
+        )
         raise DataError(
             f"{data.name or 'The data'}: is not the data of the fit to resume. Give the same data "
-            "and columns, or start from that model with --init."
+            f"and columns{tables}, or start from that model with --init."
         )

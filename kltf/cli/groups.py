@@ -15,6 +15,7 @@ class Group(StrEnum):
     MAIN = "Main options"
     FIT = "What to fit"
     READING = "Reading the data"
+    OBSERVED = "What was observed"
     OUTPUT = "Output"
     START = "Starting from a model"
     LIMITS = "Limits and resources"

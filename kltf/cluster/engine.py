@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from kltf.cluster.link import Link, connect
 from kltf.cluster.load import Loaded, Loader, Shard, parquet_files
-from kltf.cluster.tasks import Order, on_cells
+from kltf.cluster.tasks import Order, facts_of, keep, on_cells
 from kltf.core.arrays import Array, Floats
 from kltf.core.compiler.jit import count_as_compiling
 from kltf.core.data.fingerprint import combine
@@ -30,22 +31,24 @@ class ClusterEngine:
     """`moved` counts the bytes that have gone to and from the workers since the data was read."""
 
     def __init__(self, link: Link, data: Loaded, threads: int | None) -> None:
-        self._link, self._threads, self.shards = link, threads, data.shards
+        self._link, self._threads = link, threads
         self.modes, self.labels, self.notes = data.modes, data.labels, data.notes
         self.shape = tuple(map(len, data.labels))
-        self.lengths, self.marginals = (
-            [np.concatenate([shard.facts[name] for shard in mode]) for mode in data.shards]
-            for name in ("lengths", "marginal")
-        )
-        self.nonzeros, self.total = int(self.lengths[0].sum()), float(self.marginals[0].sum())
-        self.saturated = sum(shard.facts["saturated"] for shard in data.shards[0])
-        self.fingerprint = combine(
-            data.labels, sum(shard.facts["hash"] for shard in data.shards[0])
-        )
+        self._take(data.shards)
         self.watch: Watch = lambda fraction: None
         self.moved = self._losses = 0
         self._sent: dict[int, tuple[Array, Any]] = {}  # by mode: what the workers have, its future
         self._homes: dict[Any, list[str]] = {}  # by a shard's key: the workers that hold it
+
+    def _take(self, shards: list[list[Shard]]) -> None:
+        self.shards = shards
+        self.lengths, self.marginals = (
+            [np.concatenate([shard.facts[name] for shard in mode]) for mode in shards]
+            for name in ("lengths", "marginal")
+        )
+        self.nonzeros, self.total = int(self.lengths[0].sum()), float(self.marginals[0].sum())
+        self.saturated = sum(shard.facts["saturated"] for shard in shards[0])
+        self.fingerprint = combine(self.labels, sum(shard.facts["hash"] for shard in shards[0]))
 
     def close(self) -> None:
         """Let go of all that the workers hold for us: a caller's client lives on."""
@@ -127,6 +130,20 @@ class ClusterEngine:
             return client.gather([submit(shard.held, shard.first) for shard in self.shards[0]])
 
         return self._link.call(attempt, lambda: self.watch(0.0))
+
+    def keep_cells(self, test: Callable[[Array], Array]) -> None:
+        """Leave out the nonzeros for whose coordinates `test` gives 0."""
+        client = self._link.client
+
+        def thinned(mode: int, shard: Shard) -> Shard:
+            task = partial(keep, test, mode, shard.first, shard.last, self.shape)
+            held = client.submit(task, shard.held, pure=False)
+            facts = client.submit(facts_of, held, pure=False)
+            found = self._link.call(facts.result, lambda: self.watch(0.0))
+            shard.held.release()
+            return replace(shard, held=held, facts=found)
+
+        self._take([[thinned(n, shard) for shard in mode] for n, mode in enumerate(self.shards)])
 
     def _publish(self, sent: dict[int, tuple[Array, Any]], mode: int, factors: Factors) -> Any:
         """Send a changed factor to one worker, from which the others fetch it.

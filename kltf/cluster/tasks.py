@@ -77,11 +77,28 @@ def facts_of(held: Held) -> dict[str, Any]:
     return held["facts"]
 
 
-def on_cells(function: Callable[[Array, Floats], Any], shard: Held, first: int) -> Any:
-    """Call a function with the nonzeros of a shard of mode 1."""
+def _coords(shard: Held, mode: int, first: int) -> Array:
     lengths = np.diff(shard["starts"])
     rows = np.repeat(np.arange(first, first + len(lengths), dtype=np.int32), lengths)
-    return function(np.vstack([rows, shard["others"]]), shard["values"])
+    return np.insert(shard["others"], mode, rows, axis=0)
+
+
+def on_cells(function: Callable[[Array, Floats], Any], shard: Held, first: int) -> Any:
+    """Call a function with the nonzeros of a shard of mode 1."""
+    return function(_coords(shard, 0, first), shard["values"])
+
+
+def keep(
+    test: Callable[[Array], Array],
+    mode: int,
+    first: int,
+    last: int,
+    shape: tuple[int, ...],
+    shard: Held,
+) -> Held:
+    coords = _coords(shard, mode, first)
+    kept = test(coords) != 0
+    return build(mode, first, last, shape, (coords.compress(kept, axis=1), shard["values"][kept]))
 
 
 def cut(mode: int, first: int, last: int, loaded: Held) -> tuple[Array, Floats]:

@@ -91,6 +91,12 @@ class Options:
     def accelerated(self) -> bool:
         return not (self.plain or METHODS[self.method].baseline)
 
+    def require_rows(self, lack: str) -> None:
+        """Refuse a method that works on whole blocks, saying what it cannot do."""
+        if not METHODS[self.method].by_rows:
+            able = ", ".join(name for name, method in METHODS.items() if method.by_rows)
+            raise OptionError(f"{self.method} {lack}; use {able}")
+
     def with_defaults(self) -> Options:
         """Fill in the method's own defaults."""
         method = METHODS[self.method]

@@ -37,7 +37,10 @@ _HISTORY = {
 
 @dataclass(frozen=True, kw_only=True)
 class DataFacts:
-    """The data of a fit as it was read. `left_out` of its total had no row in a fixed mode."""
+    """The data of a fit as it was read. `left_out` of its total had no row in a fixed mode.
+
+    `exposure` names the options that gave it one, and the fingerprint then covers their tables.
+    """
 
     name: str | None
     modes: tuple[str, ...]
@@ -46,6 +49,7 @@ class DataFacts:
     total: float
     fingerprint: str
     left_out: float = 0.0
+    exposure: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -56,6 +60,8 @@ class Fit(Result):
     init: str | None = None
     init_fingerprint: str | None = None
     folder: Path | None = None
+    known: tuple[str, ...] = ()  # the modes in which the model's named components were held
+    known_fingerprint: str | None = None
 
     def __repr__(self) -> str:
         figures = f"objective={self.objective:.10g}, kkt={self.kkt:.2g}, sweeps={self.sweeps}"
@@ -75,6 +81,9 @@ def to_record(result: Result) -> dict[str, Any]:
     """The content of fit.json."""
     fit = result if isinstance(result, Fit) else Fit(**vars(result))
     data = asdict(fit.data) if fit.data else {}
+    if not data.get("exposure"):
+        data.pop("exposure", None)
+    known = {"known": fit.known, "known_fingerprint": fit.known_fingerprint} if fit.known else {}
     return {
         "method": fit.options.method,
         "status": fit.status,
@@ -84,6 +93,7 @@ def to_record(result: Result) -> dict[str, Any]:
         **{k: v for k, v in asdict(fit.options).items() if v or k != "keep_order"},
         "init": fit.init,
         "init_fingerprint": fit.init_fingerprint,
+        **known,
         "init_components": fit.init_components,
         "start_results": [asdict(start) for start in fit.starts],
         "stability": fit.stability,
@@ -104,6 +114,9 @@ def from_record(record: dict[str, Any], model: Model, history: tuple[Sweep, ...]
     stability = tuple(map(float, record.get("stability") or ()))
     if len(stability) not in (0, model.rank) or not all(0 <= each <= 1 for each in stability):
         raise ValueError("its stability is not a number from 0 to 1 for each component")
+    known = tuple(map(str, record.get("known", ())))
+    if known and not (model.names and set(known) < set(model.modes)):
+        raise ValueError("its known modes do not go with the model")
     figures: dict[str, Any] = {name: _number(record[name]) for name in _FIGURES}
     data = record.get("data")
     return Fit(
@@ -121,6 +134,8 @@ def from_record(record: dict[str, Any], model: Model, history: tuple[Sweep, ...]
         stability=stability,
         init=record.get("init"),
         init_fingerprint=record.get("init_fingerprint"),
+        known=known,
+        known_fingerprint=record.get("known_fingerprint"),
         init_components=tuple(map(int, record.get("init_components", ()))),
         notes=tuple(map(str, record.get("notes", ()))),
         data=_facts(data, record["fingerprint"]) if data else None,
@@ -137,6 +152,7 @@ def _facts(data: dict[str, Any], fingerprint: str) -> DataFacts:
         total=float(data["total"]),
         fingerprint=str(fingerprint),
         left_out=float(data.get("left_out", 0)),
+        exposure=tuple(map(str, data.get("exposure", ()))),
     )
 
 

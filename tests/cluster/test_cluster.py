@@ -52,6 +52,22 @@ def test_plain_sweeps_equal_one_machines(client, parts, method, drop):
         assert np.allclose(ours, theirs, rtol=0, atol=1e-9)
 
 
+@pytest.mark.parametrize("unlisted", ["zero", "unobserved"])
+def test_exposure_and_known_patterns_equal_one_machines(client, parts, unlisted):
+    options = {
+        "unobserved": {"a": ["u1", "u2"], "c": [3, 4]},
+        "exposure": {"b": [7, 14], "exposure": [0.5, 2]},
+        "known": {"c": np.random.default_rng(0).random((30, 1))},
+        "unlisted": unlisted, "plain": True, "max_sweeps": 2,
+    }  # fmt: skip
+    with pytest.raises(kltf.DataError, match=r"\d+ unobserved cells, such as \(u1, "):
+        kltf.fit(parts, 3, scheduler=client, **options)
+    there = kltf.fit(parts, 3, scheduler=client, drop_unobserved=True, **options)
+    here = kltf.fit(parts, 3, drop_unobserved=True, **options)
+    assert (there.data, there.notes) == (here.data, here.notes)
+    assert there.objective == pytest.approx(here.objective, rel=1e-10)
+
+
 def test_a_fit_leaves_no_data_on_the_workers(client, parts):
     gc.collect()
     gc.disable()  # a collection would hide a future that only a cycle holds

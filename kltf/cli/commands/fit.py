@@ -1,6 +1,6 @@
 """`kltf fit`."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -16,6 +16,7 @@ from kltf.cli.common_options import (
     Tol,
 )
 from kltf.cli.data_options import Data, reads_data
+from kltf.cli.exposure_options import DropUnobserved, ExposureTable, Unlisted, Unobserved
 from kltf.cli.groups import Group, flag, text
 from kltf.cli.output import Output
 
@@ -29,6 +30,10 @@ def command(
     tol: Tol = None,
     seed: Seed = None,
     starts: Annotated[int | None, text("N", "Fit N starts, and keep the best.", Group.FIT)] = None,
+    known: Annotated[
+        list[str] | None,
+        text("MODE=TABLE", "Hold these patterns, of a wide table or a model.", Group.FIT),
+    ] = None,
     out: Annotated[
         str | None, text("DIR", "Default: <data name>-r<R>-<method>.", Group.OUTPUT)
     ] = None,
@@ -37,6 +42,10 @@ def command(
     ] = None,
     force: Force = False,
     reading: dict[str, Any],
+    unobserved: Unobserved = None,
+    exposure: ExposureTable = None,
+    unlisted: Unlisted = None,
+    drop_unobserved: DropUnobserved = False,
     threads: Threads = None,
     max_sweeps: MaxSweeps = None,
     max_inner: Annotated[
@@ -57,6 +66,9 @@ def command(
         str | None,
         text("MODE,...", "Start these modes at random, in spite of --init.", Group.START),
     ] = None,
+    keep_order: Annotated[
+        bool, flag("--keep-order", "Number the components as --init does.", Group.START)
+    ] = False,
     plain: Annotated[
         bool, flag("--plain", "The paper's start and algorithm, with no acceleration.", Group.FIT)
     ] = False,
@@ -92,34 +104,27 @@ def command(
       kltf fit flights.parquet --rank 20
       kltf fit log.csv.gz --modes host,port,time:hour --rank 10 --starts 5
       kltf fit new.parquet --init flights-r20-pdnr --fix dest,month
+      kltf fit sales.csv --rank 5 --unobserved closed.csv --exposure hours.csv
     """
     options = {name: value for name, value in locals().items() if name not in _OWN}
 
     from kltf.api.fit import fit
     from kltf.api.stopping import Interrupted
     from kltf.cli.summary import show_fit
+    from kltf.io.record import Fit
+    from kltf.io.text.decompress import stem
 
     output, signal = Output(json, quiet), 0
-    options |= {"plain": plain or None, "out": out or _default_folder(data, rank, method, init)}
+    options |= {"plain": plain or None, "keep_order": keep_order or None}
+    options["out"] = out or (lambda rank: f"{stem(data)}-r{rank}-{method or 'pdnr'}")
     with output.progress(tol=tol or 1e-4) as progress:
         try:
             result = fit(data, progress=progress, **options, **reading)
         except Interrupted as stop:
             result, signal = stop.result, stop.signal
-    show_fit(output, result, options["out"])
+    show_fit(output, result, str(cast(Fit, result).folder))
     if signal:
         raise typer.Exit(128 + signal)
 
 
 _OWN = ("data", "reading", "json", "quiet")
-
-
-def _default_folder(
-    data: str, rank: int | None, method: str | None, init: str | None
-) -> str | None:
-    from kltf.io.models.folder import load
-    from kltf.io.text.decompress import stem
-
-    if rank is None and init is not None:
-        rank = load(init).rank
-    return None if rank is None else f"{stem(data)}-r{rank}-{method or 'pdnr'}"

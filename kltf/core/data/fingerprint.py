@@ -10,6 +10,7 @@ import numpy as np
 
 from kltf.core.arrays import Array
 from kltf.core.cells import STEP
+from kltf.core.exposure import Table
 from kltf.core.labels import as_text
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
@@ -53,6 +54,15 @@ def combine(labels: Sequence[Array], cells: int) -> str:
 def fingerprint(tensor: Tensor) -> str:
     """Depends on labels and counts, but not on the file's format, row order or column names."""
     return combine(tensor.labels, cell_sum(tensor.coords, tensor.values))
+
+
+def with_tables(data: str, tables: Sequence[tuple[Sequence[Array], Table]]) -> str:
+    """The data's fingerprint, joined with that of each table of exposure and its labels."""
+    parts = sorted(
+        f"{table.modes}{table.default}{combine(labels, cell_sum(table.coords, table.values))}"
+        for labels, table in tables
+    )
+    return hashlib.sha256("".join([data, *parts]).encode()).hexdigest()[:32] if parts else data
 
 
 def model_fingerprint(model: Model) -> str:

@@ -51,6 +51,8 @@ def solve(
     """
     first = resume.model if resume else init
     options = options.for_start(data.modes, first)
+    if exposure or known:
+        options.require_rows(f"cannot {'fit under an exposure' if exposure else 'hold patterns'}")
     if first and first.shape != data.shape:
         raise ModelError(f"the start has the shape {first.shape}, and the data {data.shape}")
     monitor = Monitor(progress, stop, options.time_limit, resume.seconds if resume else 0.0)

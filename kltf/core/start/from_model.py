@@ -14,7 +14,7 @@ import numpy as np
 from kltf.core.arrays import Array
 from kltf.core.compare.align import find_rows, match_modes, take_rows
 from kltf.core.errors import ModelError
-from kltf.core.labels import as_text
+from kltf.core.labels import as_text, some
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
@@ -58,20 +58,24 @@ def adopt(
     return Adopted(Model.from_factors(model.weights, factors, modes, kept), moves, tuple(notes))
 
 
-def move_rows(tensor: Tensor, adopted: Adopted) -> tuple[Tensor, tuple[str, ...]]:
-    """The tensor on the start's rows, and a note for each mode that lost cells."""
-    if not adopted.moves:
-        return tensor, ()
+def lacking_mass(shares: Array, lacking: Array, total: float) -> float:
+    """The share on the `lacking` labels, beyond what so few counts would miss by chance."""
+    return float(shares[lacking].sum() - (shares * np.exp(-total * shares)).sum())
+
+
+def move_rows(
+    tensor: Tensor, moves: dict[int, Array], labels: Sequence[Array]
+) -> tuple[Tensor, tuple[str, ...]]:
+    """The tensor on the rows of `labels`, and a note for each mode that lost cells."""
     coords, values, notes = tensor.coords.copy(), tensor.values, []
-    for n, rows in adopted.moves.items():
+    for n, rows in moves.items():
         coords[n] = rows.astype(np.int32)[coords[n]]
         lost = coords[n] < 0
         if lost.any():
             unseen = as_text(tensor.labels[n][np.unique(tensor.coords[n][lost])])
-            shown = ", ".join(map(repr, unseen[:3])) + ", ..." * (len(unseen) > 3)
             notes.append(
                 f"{tensor.modes[n]} is fixed, and the model has not seen {len(unseen):,} of its "
-                f"labels ({shown}); their {lost.sum():,} nonzeros, "
+                f"labels ({some(unseen)}); their {lost.sum():,} nonzeros, "
                 f"{values[lost].sum() / tensor.total:.2%} of the total count, are left out"
             )
     if notes:
@@ -79,8 +83,7 @@ def move_rows(tensor: Tensor, adopted: Adopted) -> tuple[Tensor, tuple[str, ...]
         if not keep.any():
             raise ModelError("every nonzero has a label that the model lacks in a fixed mode")
         coords, values = coords.compress(keep, axis=1), values[keep]
-    if any((np.diff(rows[rows >= 0]) < 0).any() for rows in adopted.moves.values()):
+    if any((np.diff(rows[rows >= 0]) < 0).any() for rows in moves.values()):
         order = np.lexsort(coords[::-1])
         coords, values = coords.take(order, axis=1), values[order]
-    assert adopted.model.labels is not None
-    return replace(tensor, coords=coords, values=values, labels=adopted.model.labels), tuple(notes)
+    return replace(tensor, coords=coords, values=values, labels=tuple(labels)), tuple(notes)

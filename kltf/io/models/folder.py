@@ -1,4 +1,4 @@
-"""The model folder, format 1; and models in other files."""
+"""The model folder; and models in other files."""
 
 from __future__ import annotations
 
@@ -30,7 +30,9 @@ from kltf.io.text import tsv
 from kltf.io.text.decompress import opened
 from kltf.io.write import creating, format_of
 
-FORMAT = 1
+# Format 2 is format 1 with components that have names, or do not fall by weight. Only such a model
+# is written in it: a reader of format 1 would drop the names, renumber, and free what was held.
+FORMAT = 2
 MODEL_FORMATS = {
     ".ktns": "ktensor",
     ".ktensor": "ktensor",
@@ -75,15 +77,19 @@ def save(
 
 def write_folder(source: Model | Result, folder: Path, format: str) -> None:
     """The folder must be claimed."""
-    model = (source.model if isinstance(source, Result) else source).by_weight()
+    model = source.model if isinstance(source, Result) else source
+    if not (isinstance(source, Result) and source.options.keep_order):
+        model = model.by_weight()
     model.check()
+    plain = not model.names and (np.diff(model.weights) <= 0).all()
     head = {
-        "format": FORMAT,
+        "format": 1 if plain else FORMAT,
         "shape": model.shape,
         "modes": model.modes,
         "rank": model.rank,
         "weights": model.weights,
         "label_types": factor_files.label_types(model),
+        **({"names": model.names} if model.names else {}),
     }
     with folders.replacing(folder, MODEL_FOLDER) as staged:
         (staged / "model.json").write_text(dumps(head))
@@ -164,7 +170,10 @@ def _load_folder(folder: Path) -> Model:
         labels.append(names)
         factors.append(factor)
     with _damage(files / "model.json"):
-        return Model.from_factors(weights, factors, modes, labels if types else None)
+        model = Model.from_factors(weights, factors, modes, labels if types else None)
+        if not isinstance(given := head.get("names", []), list) or len(given) > rank:
+            raise ValueError("its names are no list, or more than its components")
+        return replace(model, names=tuple(map(str, given)))
 
 
 @contextmanager

@@ -97,8 +97,8 @@ def test_damage_is_named(folder, name, keep):
 
 
 def test_a_newer_format_is_refused(folder):
-    (folder / "model.json").write_text('{"format": 2}')
-    with pytest.raises(kltf.ModelError, match=r"format 2.*Upgrade"):
+    (folder / "model.json").write_text('{"format": 3}')
+    with pytest.raises(kltf.ModelError, match=r"format 3.*Upgrade"):
         kltf.load(folder)
 
 

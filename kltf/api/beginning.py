@@ -1,0 +1,161 @@
+"""What a fit begins from: nothing, a model, known patterns or an earlier fit."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from kltf.api.inputs import Input
+from kltf.api.resume import check_same_origin, resumed_options
+from kltf.core.arrays import Array
+from kltf.core.compare.align import match_labels
+from kltf.core.data.fingerprint import model_fingerprint
+from kltf.core.errors import OptionError
+from kltf.core.labels import as_text, some
+from kltf.core.model import Known, Model
+from kltf.core.options import Options, mode_numbers
+from kltf.core.result import WARNING, Result
+from kltf.core.start.from_model import adopt, lacking_mass
+from kltf.core.start.known_rows import on_shared_rows
+from kltf.io.models.catalogue import Catalogue, read_catalogue
+from kltf.io.models.other_libraries import as_model
+from kltf.io.record import Fit
+
+_MUCH_MASS = 0.1
+_RENUMBERED = "the components were renumbered by their new weights"
+_SHOWN = 12  # of the renumbered components
+
+
+@dataclass(frozen=True)
+class Beginning:
+    """`given` has the options that the user gave. `model` is that of `--init`, or of `earlier`."""
+
+    given: dict[str, Any]
+    model: Model | None
+    path: str | None
+    fingerprint: str | None
+    catalogue: Catalogue | None
+    earlier: Fit | None = None
+
+    @staticmethod
+    def read(given: dict[str, Any], init: Any, known: Any) -> Beginning:
+        model = None if init is None else as_model(init)
+        path = os.fspath(init) if isinstance(init, str | os.PathLike) else None
+        digest = None if model is None else model_fingerprint(model)
+        return Beginning(given, model, path, digest, read_catalogue(known))
+
+    @property
+    def rank(self) -> int | None:
+        """The user's, or else the model's, or else the number of known patterns."""
+        implied = self.model.rank if self.model else self.catalogue and len(self.catalogue.names)
+        return self.given.get("rank", implied)
+
+    def after(self, earlier: Fit) -> Beginning:
+        modes = earlier.model.modes
+        check_same_origin(
+            earlier, self.fingerprint, self.catalogue.fingerprint(modes) if self.catalogue else None
+        )
+        return Beginning(
+            self.given, earlier.model, earlier.init, earlier.init_fingerprint, None, earlier
+        )
+
+    def options(self) -> Options:
+        """Checked as far as that needs no data, and with the rank."""
+        if self.earlier:
+            return replace(resumed_options(self.earlier, self.given), rank=self.earlier.model.rank)
+        options = Options(**self.given | {"rank": self.rank})
+        options.check_start(self.model)
+        if self.catalogue and (count := len(self.catalogue.names)) > (options.rank or 0):
+            raise OptionError(
+                f"the rank is {options.rank}, and counts the {count} known patterns too; "
+                f"give --rank {count} for those alone, or more for new ones"
+            )
+        return options
+
+    def origin(self, known: Known | None, modes: tuple[str, ...]) -> dict[str, Any]:
+        """The fields of `Fit` that say what it began from."""
+        digest = self.earlier.known_fingerprint if self.earlier else None
+        return {
+            "init": self.path,
+            "init_fingerprint": self.fingerprint,
+            "known": tuple(modes[n] for n in sorted(known.columns)) if known else (),
+            "known_fingerprint": self.catalogue.fingerprint(modes) if self.catalogue else digest,
+        }
+
+    def meet(self, source: Input, options: Options) -> tuple[Input, Model | None, Known | None]:
+        """The data, the model and the known patterns, all on the same rows."""
+        known = None
+        if self.catalogue:
+            source, known = _with_known(source, self.catalogue, options)
+        if not self.model:
+            return source, None, known
+        data, earlier = source.data, self.earlier
+        held = [earlier.model.modes.index(mode) for mode in earlier.known] if earlier else []
+        fixed = {*mode_numbers(options.fix, data.modes), *held}
+        adopted = adopt(self.model, data.modes, data.labels, fixed)
+        model, labels = adopted.model, adopted.model.labels or ()
+        source = replace(source, notes=source.notes + adopted.notes).moved(adopted.moves, labels)
+        for n, rows in () if earlier else adopted.moves.items():
+            mass = model.factors[n] @ (model.weights / (model.weights.sum() or 1))
+            source = _warned(source, n, rows, mass, "the fixed mode's")
+        if held:
+            names = self.model.names
+            known = Known(names, {n: model.factors[n][:, : len(names)].copy() for n in held})
+        return source, model, known
+
+
+def _with_known(source: Input, catalogue: Catalogue, options: Options) -> tuple[Input, Known]:
+    data, columns = source.data, {}
+    by_mode = catalogue.by_mode(data.modes)
+    fixed = set(mode_numbers(options.fix, data.modes))
+    if both := by_mode.keys() & {*fixed, *mode_numbers(options.randomize, data.modes)}:
+        raise OptionError(f"{data.modes[min(both)]!r} is in --known, and in --fix or --randomize")
+    if len(by_mode) + len(fixed) == len(data.modes):
+        raise OptionError("--known needs a mode that is not held, in which to fit the weights")
+    for n, patterns in by_mode.items():
+        alone, labels = options.rank == len(catalogue.names), list(source.data.labels)
+        united, columns[n] = on_shared_rows(patterns, data.modes[n], labels[n], alone)
+        assert united is not None
+        if united is not labels[n]:
+            rows, labels[n] = match_labels(united, labels[n]), united
+            source = source.moved({n: rows}, labels)
+            source = _warned(source, n, rows, columns[n].mean(axis=1), "the known patterns'")
+        if (new := as_text(united[~columns[n].any(axis=1)])) and not alone:
+            note = (
+                f"{data.modes[n]}: the known patterns give nothing to {len(new):,} of its labels "
+                f"({some(new)}), which are left to the new components"
+            )
+            source = replace(source, notes=(*source.notes, note))
+    return source, Known(catalogue.names, columns)
+
+
+def _warned(source: Input, mode: int, rows: Array, mass: Array, whose: str) -> Input:
+    """With a warning if much of the mass lies on observed labels that the data lacks."""
+    data, lacking = source.data, np.ones(len(mass), bool)
+    lacking[rows[rows >= 0]] = False
+    if lacking_mass(mass, lacking, data.total) > _MUCH_MASS:
+        even = [np.full((size, 1), 1 / size) for size in data.shape]
+        lacking &= source.listings.on(data.modes, data.labels).means(even, mode)[:, 0] > 1e-13
+    if lacking_mass(mass, lacking, data.total) <= _MUCH_MASS:
+        return source
+    heaviest = np.flatnonzero(lacking)[np.argsort(-mass[lacking], kind="stable")[:4]]
+    shown = some(as_text(data.labels[mode][heaviest]))
+    note = (
+        f"{WARNING}{data.modes[mode]}: {mass[lacking].sum():.0%} of {whose} mass lies on "
+        f"{lacking.sum():,} labels that the data lacks ({shown}). They count as zeros, which "
+        "bends the weights. If they were not measured, list them in --unobserved"
+    )
+    return replace(source, notes=(*source.notes, note))
+
+
+def with_renumbering(result: Result) -> Iterator[str]:
+    """The result's notes, and one on the components of a fixed model that have new numbers."""
+    yield from (note for note in result.notes if not note.startswith(_RENUMBERED))
+    moved = [f"c{r} was c{old}" for r, old in enumerate(result.init_components, 1) if r != old]
+    if moved and result.options.fix:
+        shown = ", ".join(moved[:_SHOWN]) + ", ..." * (len(moved) > _SHOWN)
+        yield f"{_RENUMBERED}: {shown}. --keep-order keeps the numbers of --init"
