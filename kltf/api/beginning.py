@@ -14,11 +14,11 @@ from kltf.api.resume import check_same_origin, resumed_options
 from kltf.core.arrays import Array
 from kltf.core.compare.align import match_labels
 from kltf.core.data.fingerprint import model_fingerprint
-from kltf.core.errors import OptionError
+from kltf.core.errors import WARNING, OptionError
 from kltf.core.labels import as_text, some
 from kltf.core.model import Known, Model
 from kltf.core.options import Options, mode_numbers
-from kltf.core.result import WARNING, Result
+from kltf.core.result import Result
 from kltf.core.start.from_model import adopt, lacking_mass
 from kltf.core.start.known_rows import on_shared_rows
 from kltf.io.models.catalogue import Catalogue, read_catalogue

@@ -1,5 +1,7 @@
 """The exceptions that kltf raises. A message gives the place, the cause and the remedy."""
 
+WARNING = "warning: "  # opens a note that the user must not miss
+
 
 class KltfError(Exception):
     """Base of every error that kltf raises on purpose."""

@@ -10,7 +10,6 @@ from kltf.core.model import Model
 from kltf.core.options import Options
 
 Status = Literal["converged", "max_sweeps", "time_limit", "stalled", "interrupted"]
-WARNING = "warning: "  # opens a note that the user must not miss
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from kltf.core.result import WARNING as WARNING
+from kltf.core.errors import WARNING as WARNING
 
 # Control characters, lone surrogates, non-characters, and marks that reverse the text after them.
 _ACTIVE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")

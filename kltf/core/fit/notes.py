@@ -10,8 +10,8 @@ from kltf.core.arrays import Array
 from kltf.core.engine.exposed import ExposedEngine
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
+from kltf.core.errors import WARNING
 from kltf.core.labels import as_text, some
-from kltf.core.result import WARNING
 
 _MUCH = 0.1  # of a component's weight
 
