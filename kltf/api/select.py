@@ -11,7 +11,9 @@ from kltf.api.fit import FitOptions, split_options
 from kltf.api.inputs import require_room
 from kltf.api.ranges import whole_numbers
 from kltf.core.answers import choose_rank as core
+from kltf.core.answers.smooth import check_rates
 from kltf.core.errors import OptionError
+from kltf.core.exposure import Exposure
 from kltf.core.options import Options
 from kltf.core.result import ProgressCallback, tell_notes
 from kltf.core.select import Selection
@@ -27,13 +29,18 @@ def select(
     ranks: str | int | Iterable[int],
     *,
     holdout: float = 0.2,
+    holdout_by: str | None = None,
     seeds: int = 2,
+    rates: str = "predictive",
     out: PathLike | None = None,
     force: bool = False,
     progress: ProgressCallback | None = None,
     **options: Unpack[FitOptions],
 ) -> Selection:
-    """Compare ranks by the likelihood of held-out events. `out` names a plot to write.
+    """Compare ranks by the likelihood of held-out data. `out` names a plot to write.
+
+    `holdout_by` is "events" or "cells". By default, cells are held out if the counts are
+    fractional, scaled or overdispersed, and the notes say so.
 
     >>> import kltf
     >>> tensor, _ = kltf.generate((20, 30, 40), rank=3, samples=20_000)
@@ -49,15 +56,19 @@ def select(
         raise OptionError(f"--holdout must be between 0 and 1, not {holdout!r}")
     if not isinstance(seeds, Integral) or seeds < 1:
         raise OptionError(f"--seeds must be a whole number, at least 1, not {seeds!r}")
+    if holdout_by not in (None, *core.HOLDOUTS):
+        raise OptionError(f"--holdout-by takes events or cells, not {holdout_by!r}")
+    check_rates(rates)
     if out is not None:
         kind = figure_format(Path(out))
         check_target(out, force)
     tensor = as_tensor(data, progress=progress, **reading)
     require_room(tensor, numbers[-1])
     tell_notes(progress, tensor.notes)
-    selection = core.select(
-        tensor, numbers, chosen, holdout=holdout, seeds=seeds, progress=progress
+    trial = core.Trial(
+        options=chosen, holdout=holdout, seeds=seeds, by=holdout_by, rates=rates, progress=progress
     )
+    selection = core.select(tensor, Exposure(), numbers, trial)
     if out is not None:
         with atomic_file(out, force) as file:
             file.write_bytes(render(lambda figure: draw_ranks(figure, selection), kind)[0])

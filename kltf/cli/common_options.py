@@ -9,6 +9,19 @@ from kltf.cli.groups import Group, flag, text
 ModelPath = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model folder or a ktensor file.")
 ]
+Labels = Annotated[
+    list[str] | None,
+    text(
+        "[MODE=]FILE",
+        "The labels of a ktensor's rows: a table whose columns meet them in that order, such as "
+        "DATA, or one mode's list. Repeat it for each list.",
+        Group.READING,
+    ),
+]
+Rates = Annotated[
+    str,
+    text("predictive|fitted", "Smoothed, so that none is zero (the default), or as fitted."),
+]
 
 Json = Annotated[bool, flag("--json", "Print the result as one JSON object.", Group.OUTPUT)]
 Quiet = Annotated[bool, flag("--quiet -q", "Print no progress and no notes.", Group.OUTPUT)]

@@ -25,10 +25,14 @@ class RankScore:
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """`best_rank` is the smallest rank within one standard error of the highest likelihood."""
+    """`best_rank` is the smallest rank within one standard error of the highest likelihood.
+
+    `holdout_by` says what was held out: "events" or "cells".
+    """
 
     best_rank: int
     ranks: tuple[RankScore, ...]
     holdout: float
     seeds: int
     notes: tuple[str, ...] = ()
+    holdout_by: str = "events"

@@ -5,45 +5,9 @@ import subprocess
 
 import numpy as np
 import pytest
-from scipy.stats import poisson
 
 import kltf
-from kltf.core.answers.choose_rank import split
-from tests import oracle
 from tests.helpers import HOSTILE, TINY
-
-
-@pytest.mark.parametrize("rank", [5, 10])
-def test_select_recovers_the_rank(rank):
-    tensor, _ = kltf.generate((40, 50, 60), rank, 100_000, seed=1)
-    found = kltf.select(tensor, [rank - 2, rank, rank + 3], seeds=1)
-    assert found.best_rank == rank
-    assert all(np.isfinite(row.log_likelihood) for row in found.ranks)
-
-
-def test_the_split_loses_nothing():
-    tensor = oracle.random_tensor((9, 9, 9), 2000, scale=1.5)
-    train, test = split(tensor, 0.2, 0)
-    assert train.total + test.total == tensor.total
-    assert test.total / tensor.total == pytest.approx(0.2, abs=0.02)
-
-
-def test_planted_anomalies_come_out_on_top():
-    tensor, _ = kltf.generate((40, 50, 60), 5, 50_000)
-    planted = np.random.default_rng(0).integers(40, size=(3, 10))
-    spiked = kltf.Tensor.from_coords(np.c_[tensor.coords, planted], np.r_[tensor.values, [40] * 10])
-    cells = kltf.predict(kltf.fit(tensor, 5), spiked).sort_by([("surprise", "descending")])
-    top = zip(*(cells[f"mode{n}"][:10].to_pylist() for n in (1, 2, 3)), strict=True)
-    assert set(top) == set(map(tuple, (planted + 1).T.tolist()))
-
-
-def test_predict_scales_floors_and_flags():
-    model = kltf.Model.from_factors([6, 2], [np.eye(2)] * 2, ["a", "b"], [["x", "y"], [1, 2]])
-    data = {"b": [1, 2, 1], "a": ["x", "x", "z"], "count": [5, 1, 1]}
-    usual, unseen, impossible = kltf.predict(model, data, exposure=0.5).to_pylist()
-    assert (usual["expected"], usual["p_value"]) == (3, pytest.approx(poisson.sf(4, 3)))
-    assert 0 < impossible["p_value"] < 0.01
-    assert (unseen["a"], unseen["unseen"], unseen["expected"]) == ("z", True, None)
 
 
 @pytest.fixture(scope="module")

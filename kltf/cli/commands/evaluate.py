@@ -5,6 +5,7 @@ from typing import Any
 
 from kltf.cli.common_options import (
     Json,
+    Labels,
     ModelPath,
     Quiet,
 )
@@ -17,11 +18,12 @@ def command(
     model: ModelPath,
     data: Data,
     *,
+    labels: Labels = None,
     reading: dict[str, Any],
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Give a model's objective, KKT violation and deviance on data.
+    """Give a model's objective, KKT violation, deviance and likelihood per event on data.
 
     \b
     Example:
@@ -31,7 +33,7 @@ def command(
 
     output = Output(json, quiet)
     with output.progress() as progress:
-        found = evaluate(model, data, progress=progress, **reading)
+        found = evaluate(model, data, labels=labels, progress=progress, **reading)
     output.note(*found.notes)
     shown = table("", "")
     shown.add_row("objective", f"{found.objective:,.3f}")
@@ -39,4 +41,8 @@ def command(
     shown.add_row("deviance", f"{found.deviance:,.3f}")
     if abs(found.deviance_explained) < float("inf"):
         shown.add_row("deviance explained", f"{found.deviance_explained:.1%}")
+    if abs(found.gain) < float("inf"):
+        shown.add_row("log-likelihood per event", f"{found.log_likelihood_per_event:.4f}")
+        shown.add_row("  of independent modes", f"{found.independent_log_likelihood_per_event:.4f}")
+        shown.add_row("  gain, in nats", f"{found.gain:.4f}")
     output.result(asdict(found), shown)

@@ -9,6 +9,7 @@ from kltf.cli.common_options import (
     MaxSweeps,
     Method,
     Quiet,
+    Rates,
     Seed,
     Threads,
     TimeLimit,
@@ -26,9 +27,17 @@ def command(
     ranks: Annotated[
         str, text("LIST", "The ranks to try, as in 5,10,20 or 2-8 or 10-40:10.", Group.FIT)
     ],
-    holdout: Annotated[
-        float, text("X", "The share of events held out. Default: 0.2.", Group.FIT)
-    ] = 0.2,
+    holdout: Annotated[float, text("X", "The share held out. Default: 0.2.", Group.FIT)] = 0.2,
+    holdout_by: Annotated[
+        str | None,
+        text(
+            "events|cells",
+            "What to hold out. Default: cells if the counts are fractional, scaled or "
+            "overdispersed, and else events.",
+            Group.FIT,
+        ),
+    ] = None,
+    rates: Rates = "predictive",
     seeds: Annotated[int, text("N", "Fits for each rank. Default: 2.", Group.FIT)] = 2,
     out: Annotated[
         str | None,
@@ -45,7 +54,7 @@ def command(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Recommend a rank, by how well each one predicts held-out events.
+    """Recommend a rank, by how well each one predicts held-out events or cells.
 
     \b
     Example:
@@ -61,7 +70,7 @@ def command(
         found = select(
             data, ranks, holdout=holdout, seeds=seeds, out=out, force=force, progress=progress,
             method=method, tol=tol, seed=seed, threads=threads, max_sweeps=max_sweeps,
-            time_limit=time_limit, **reading,
+            time_limit=time_limit, holdout_by=holdout_by, rates=rates, **reading,
         )  # fmt: skip
     output.note(*found.notes)
     rows = table(

@@ -1,112 +1,168 @@
-"""Choose a rank by the likelihood of held-out events.
-
-Sending each event to one of two parts at random turns a Poisson count into two independent
-Poisson counts with proportional rates. So a model of one part predicts the other.
-"""
+"""Choose a rank by the likelihood of held-out events or cells."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from kltf.core.answers.dispersion import OVERDISPERSED, dispersion
+from kltf.core.answers.hold_out import Split, by_cells, by_events, not_counts
+from kltf.core.answers.smooth import BACKGROUND_SHARE, marginals, predictive
+from kltf.core.answers.sums import expected_total
 from kltf.core.arrays import Floats
 from kltf.core.compare.congruence import score
-from kltf.core.compare.rates import BACKGROUND_SHARE, background, rates
-from kltf.core.errors import DataError
-from kltf.core.limits import MAX_EXACT
+from kltf.core.compare.rates import rates
+from kltf.core.exposure import Exposure
+from kltf.core.model import Model
 from kltf.core.options import Options
-from kltf.core.result import Progress, ProgressCallback, Result
+from kltf.core.result import Progress, ProgressCallback, Result, tell_notes
 from kltf.core.select import RankScore, Selection
 from kltf.core.tensor import Tensor
 
-
-def split(tensor: Tensor, holdout: float, seed: int) -> tuple[Tensor, Tensor]:
-    """Hold out each event with probability `holdout`; a count's fraction is one smaller event."""
-    if tensor.values.max() > MAX_EXACT:
-        raise DataError("a count above 2^53 cannot be split into events; scale the counts down")
-    # A stream of its own: the fits and the generator may use the same seed.
-    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(b"split")))
-    fraction, whole = np.modf(tensor.values)
-    held = random.binomial(whole.astype(np.int64), holdout).astype(np.float64)
-    if fraction.any():
-        held += fraction * (random.random(len(held)) < holdout)
-    if not held.any() or np.array_equal(held, tensor.values):
-        raise DataError(f"a total count of {tensor.total:g} is too small to hold events out")
-    return _with_values(tensor, tensor.values - held), _with_values(tensor, held)
+HOLDOUTS = ("events", "cells")
 
 
-def _with_values(tensor: Tensor, values: Floats) -> Tensor:
-    kept = values > 0
-    coords = np.ascontiguousarray(tensor.coords[:, kept])
-    return replace(tensor, coords=coords, values=values[kept], notes=())
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """How to compare ranks. Without `by`, the data decides between events and cells."""
+
+    options: Options
+    holdout: float
+    seeds: int
+    by: str | None
+    rates: str
+    progress: ProgressCallback | None = None
 
 
-def select(
-    tensor: Tensor,
-    ranks: Sequence[int],
-    options: Options,
-    *,
-    holdout: float,
-    seeds: int,
-    progress: ProgressCallback | None = None,
-) -> Selection:
-    """Fit each of the rising `ranks` from `seeds` seeds, and test the best fit of each."""
+class _Forecast(NamedTuple):
+    """What a model expects of the held-out part: in each of its nonzeros, and in all its cells."""
+
+    means: Floats
+    total: float
+
+
+def select(tensor: Tensor, exposure: Exposure, ranks: Sequence[int], trial: Trial) -> Selection:
+    """Fit each of the rising `ranks` from several seeds, and test the best fit of each."""
     from scipy.special import gammaln
 
-    train, test = split(tensor, holdout, options.seed)
-    scale = holdout / (1 - holdout)
-    marginals = [
-        np.bincount(rows, train.values, size).astype(np.float64)
-        for rows, size in zip(train.coords, train.shape, strict=True)
-    ]
-    base = background(marginals, test.coords)
-    constant = test.total * math.log(scale) - float(gammaln(test.values + 1).sum())
+    split, fitted, why = _begin(tensor, exposure, ranks[-1], trial)
+    test, events = split.test, _events(split, _best(fitted))
+    exposed = split.scale * split.test_exposure.at(test.coords)
+    constant = float(gammaln(test.values + 1).sum())
 
-    def log_likelihood(logs: Floats, total: float) -> float:
-        return float((test.values * logs).sum()) - scale * total + constant
+    def forecast(model: Model) -> _Forecast:
+        total = split.scale * expected_total(model, split.test_exposure)
+        return _Forecast(exposed * rates(model, test.coords), total)
 
-    def blended_logs(own: Floats) -> Floats:
-        return np.log((1 - BACKGROUND_SHARE) * own + BACKGROUND_SHARE * base)
+    def tested(model: Model) -> _Forecast:
+        if trial.rates == "predictive":
+            return forecast(predictive(model, events))
+        own, share = forecast(model), BACKGROUND_SHARE
+        return _Forecast(
+            (1 - share) * own.means + share * base.means,
+            (1 - share) * own.total + share * base.total,
+        )
 
-    baseline = log_likelihood(np.log(base), train.total)
+    def log_likelihood(of: _Forecast) -> float:
+        return float(test.values @ _log(of.means)) - of.total - constant
+
+    base = forecast(marginals(_rank_one(split, trial.options), events))
     rows, models = [], []
     for rank in ranks:
-        fits = _fit_seeds(train, replace(options, rank=rank), seeds, progress)
-        model = min(fits, key=lambda fit: fit.objective).model
-        own = rates(model, test.coords)
-        total = (1 - BACKGROUND_SHARE) * model.weights.sum() + BACKGROUND_SHARE * train.total
-        likelihood = log_likelihood(blended_logs(own), float(total))
+        fits = fitted if rank == ranks[-1] else _fit_seeds(split, rank, trial)
+        models.append(model := _best(fits))
+        likelihood = log_likelihood(tested(model))
         scores = [score(a.model, b.model).score for a, b in itertools.combinations(fits, 2)]
         row = RankScore(
             rank=rank,
             log_likelihood=likelihood,
             standard_error=0.0,
-            gain=(likelihood - baseline) / test.total,
+            gain=(likelihood - log_likelihood(base)) / test.total,
             agreement=float(np.mean(scores)) if scores else None,
-            zero_rate_share=float(test.values[own == 0].sum()) / test.total,
+            zero_rate_share=float(test.values[rates(model, test.coords) == 0].sum()) / test.total,
             converged=sum(fit.converged for fit in fits),
             seconds=sum(fit.seconds for fit in fits),
         )
         rows.append(row)
-        models.append(model)
-        if progress:
-            message = f"rank {rank}: {row.gain:+.4f} nats per held-out event over rank 1"
-            progress(Progress(phase="note", message=message))
+        message = f"rank {rank}: {row.gain:+.4f} nats per held-out event over rank 1"
+        tell_notes(trial.progress, [message])
 
-    # The difference of two likelihoods is sum(x * d) with Poisson x, of variance sum(x * d^2).
-    top = max(range(len(rows)), key=lambda k: rows[k].log_likelihood)
-    top_logs = blended_logs(rates(models[top], test.coords))
+    top = tested(models[max(range(len(rows)), key=lambda k: rows[k].log_likelihood)])
     for k, model in enumerate(models):
-        difference = blended_logs(rates(model, test.coords)) - top_logs
-        error = math.sqrt(float((test.values * difference**2).sum()))
-        rows[k] = replace(rows[k], standard_error=error)
+        rows[k] = replace(rows[k], standard_error=_error(split, tested(model).means, top.means))
     best = recommend(rows)
-    notes = _notes(tensor, rows, best, seeds)
-    return Selection(best_rank=best, ranks=tuple(rows), holdout=holdout, seeds=seeds, notes=notes)
+    return Selection(
+        best_rank=best,
+        ranks=tuple(rows),
+        holdout=trial.holdout,
+        seeds=trial.seeds,
+        notes=(*why, *_notes(rows, best, trial.seeds)),
+        holdout_by=split.by,
+    )
+
+
+def _begin(
+    tensor: Tensor, exposure: Exposure, highest: int, trial: Trial
+) -> tuple[Split, list[Result], list[str]]:
+    """The split, the fits of the highest rank, and what there is to say of the way of splitting."""
+    why, by = not_counts(tensor.values), trial.by
+    if by == "events" or not (by or why):
+        split = by_events(tensor, exposure, trial.holdout, trial.options.seed)
+        fits = _fit_seeds(split, highest, trial)
+        if not (why := why or _overdispersed(split, _best(fits))):
+            return split, fits, []
+        if by:
+            return split, fits, [f"{why}, so held-out events mislead; try --holdout-by cells"]
+    notes = [] if by else [f"{why}, so cells are held out, not events; --holdout-by overrides"]
+    tell_notes(trial.progress, notes)
+    split = by_cells(tensor, exposure, trial.holdout, trial.options.seed)
+    return split, _fit_seeds(split, highest, trial), notes
+
+
+def _overdispersed(split: Split, model: Model) -> str | None:
+    train = split.train
+    # A fit takes up about one cell's variance for each entry that it is free to move.
+    taken = min(sum(map(np.count_nonzero, model.factors)) / train.nonzeros, 0.5)
+    thinned = dispersion(train.values, _fitted_means(split, model)) / (1 - taken)
+    if thinned < OVERDISPERSED:
+        return None
+    whole = 1 + (thinned - 1) * (1 + split.scale)
+    return (
+        f"the counts are overdispersed: about the model of rank {model.rank} they vary "
+        f"{whole:,.1f} times as much as Poisson counts"
+    )
+
+
+def _fitted_means(split: Split, model: Model) -> Floats:
+    return split.train_exposure.at(split.train.coords) * rates(model, split.train.coords)
+
+
+def _events(split: Split, model: Model) -> float:
+    """How many Poisson events would say as much as the fitted part does, whatever its unit."""
+    train = split.train
+    if split.by == "events":
+        return train.total
+    means = _fitted_means(split, model)
+    squares = float(((train.values - means) ** 2).sum())
+    by_variance = train.total * float(means.sum()) / max(squares, 1e-30 * train.total**2)
+    return max(by_variance, train.nonzeros)
+
+
+def _error(split: Split, means: Floats, top: Floats) -> float:
+    """The standard error of the difference between two forecasts' likelihoods."""
+    counts, ratios = split.test.values, _log(means) - _log(top)
+    if split.by == "events":  # sum(x * d) with Poisson x has the variance sum(x * d^2)
+        return math.sqrt(float(counts @ ratios**2))
+    return float(np.linalg.norm(counts * ratios - (means - top)))
+
+
+def _log(means: Floats) -> Floats:
+    return np.log(np.maximum(means, np.finfo(float).tiny))
 
 
 def recommend(rows: Sequence[RankScore]) -> int:
@@ -115,36 +171,52 @@ def recommend(rows: Sequence[RankScore]) -> int:
     return min(r.rank for r in rows if highest - r.log_likelihood <= r.standard_error + rounding)
 
 
-def _fit_seeds(
-    train: Tensor, options: Options, seeds: int, progress: ProgressCallback | None
-) -> list[Result]:
+def _best(fits: list[Result]) -> Model:
+    return min(fits, key=lambda fit: fit.objective).model
+
+
+def _rank_one(split: Split, options: Options) -> Model:
+    from kltf.core.fit.solve import solve
+
+    train = split.train
+    if split.train_exposure:
+        settings = Options(rank=1, threads=options.threads)
+        return solve(train, settings, exposure=split.train_exposure).model
+    totals = (
+        np.bincount(i, train.values, n) for i, n in zip(train.coords, train.shape, strict=True)
+    )
+    columns = tuple(each[:, None] / train.total for each in totals)
+    return Model(np.array([train.total]), columns, train.modes)
+
+
+def _fit_seeds(split: Split, rank: int, trial: Trial) -> list[Result]:
     from kltf.core.fit.solve import solve
 
     def relay(start: int) -> Callable[[Progress], None]:
         def tell(event: Progress) -> None:
-            if progress and event.phase != "note":
-                where = f"rank {options.rank}, seed {start} of {seeds}"
-                progress(replace(event, start=start, message=where))
+            if trial.progress and event.phase != "note":
+                where = f"rank {rank}, seed {start} of {trial.seeds}"
+                trial.progress(replace(event, start=start, message=where))
 
         return tell
 
     return [
-        solve(train, replace(options, seed=options.seed + k), progress=relay(k + 1))
-        for k in range(seeds)
+        solve(
+            split.train,
+            replace(trial.options, rank=rank, seed=trial.options.seed + k),
+            exposure=split.train_exposure,
+            progress=relay(k + 1),
+        )
+        for k in range(trial.seeds)
     ]
 
 
-def _notes(tensor: Tensor, rows: Sequence[RankScore], best: int, seeds: int) -> tuple[str, ...]:
+def _notes(rows: Sequence[RankScore], best: int, seeds: int) -> list[str]:
     notes = []
-    if np.modf(tensor.values)[0].any():
-        notes.append(
-            "some counts are not whole, so each fraction was split as one smaller event; "
-            "the likelihoods are a guide only"
-        )
     if len(rows) > 1 and best == rows[-1].rank:
         notes.append(f"{best} is the highest rank tried; a higher one may predict better")
     if len(rows) > 1 and best == rows[0].rank > 1:
         notes.append(f"{best} is the lowest rank tried; a lower one may do as well")
     if short := [str(row.rank) for row in rows if row.converged < seeds]:
         notes.append(f"not every fit converged at rank {', '.join(short)}")
-    return tuple(notes)
+    return notes

@@ -1,67 +1,102 @@
-"""What a model expects in each cell of a tensor, and how surprising the cell's count is."""
+"""What a model expects in some cells, and how surprising their counts are."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kltf.core.arrays import Array, Floats
-from kltf.core.compare.align import find_rows, match_modes
-from kltf.core.compare.rates import BACKGROUND_SHARE, background, rates
-from kltf.core.errors import ModelError
-from kltf.core.model import Model
-from kltf.core.tensor import Tensor
+from kltf.core.answers.absent import Search, highest
+from kltf.core.answers.smooth import BACKGROUND_SHARE
+from kltf.core.answers.sums import Lookup, Sums
+from kltf.core.answers.tails import at_least, at_most, q_values
+from kltf.core.arrays import Array, Floats, Indices
 
-_TINY = 1e-290  # below this, a tail probability is taken from its logarithm
+# Bounds that the search for absent cells may compute: a few seconds', or what a short fit takes.
+_EFFORT, _EFFORT_PER_CELL = 2e8, 200
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """One entry for each nonzero of the tensor; NaN where the model has not seen a label.
+    """One entry for each cell. NaN, or the component 0, where there is nothing to say.
 
-    `surprise` is -log10(p_value), and stays finite where `p_value` underflows to 0. `floored`
-    marks the cells whose expected count is the floor. `unseen[n]` marks the labels of mode n.
+    `unseen` marks the cells with a label that the model lacks, and `floored` those whose expected
+    count is the floor. A cell that was not observed is `filled`: it has no count, and is expected
+    at the exposure 1.
     """
 
+    count: Floats
     expected: Floats
     p_value: Floats
     surprise: Floats
+    unseen: Array
+    p_low: Floats
+    component: Array
+    share: Floats
+    q_value: Floats
+    surprise_low: Floats
     floored: Array
-    unseen: tuple[Array, ...]
+    filled: Array
 
 
-def predict(model: Model, tensor: Tensor, exposure: float = 1.0) -> Prediction:
-    """Expect `exposure` times the model's rate, or times a small share of the background's.
+def predict(
+    rates: Sums, coords: Indices, counts: Floats, tests: float, background: Sums | None = None
+) -> Prediction:
+    """`coords` are the model's rows, or -1. `tests` cells could have had a count.
 
-    A floor, unlike a blend, leaves the other cells' rates exact: at counts in the millions a
-    shift of 1% would itself be a surprise.
+    No rate is less than a small share of the `background`'s. A floor, unlike a blend, leaves the
+    other rates exact: at counts in the millions a shift of 1% would itself be a surprise.
     """
-    model = match_modes(model, tensor.modes)
-    if not model.weights.sum() > 0:
-        raise ModelError("every weight of the model is zero, so it expects nothing")
-    rows = [find_rows(model, n, labels) for n, labels in enumerate(tensor.labels)]
-    coords = np.stack([r.astype(np.int32)[c] for r, c in zip(rows, tensor.coords, strict=True)])
-    known = (coords >= 0).all(axis=0)
-    own = rates(model, coords)
-    marginals = [factor @ model.weights for factor in model.factors]
-    floor = BACKGROUND_SHARE * background(marginals, coords)
-    expected = np.where(known, exposure * np.maximum(own, floor), np.nan)
-    p_value, surprise = tail(tensor.values, expected)
-    floored = known & (own < floor)
-    return Prediction(expected, p_value, surprise, floored, tuple(r < 0 for r in rows))
+    unseen = (coords < 0).any(axis=0)
+    coords = coords.clip(min=0)
+    own, leading = np.empty(len(counts)), np.empty(len(counts))
+    component = np.empty(len(counts), np.int64)
+    for chunk, parts in rates.parts(coords):
+        component[chunk], own[chunk] = parts.argmax(axis=1), np.einsum("jr->j", parts)
+        leading[chunk] = parts[np.arange(len(parts)), component[chunk]]
+    floor = np.zeros(len(counts))
+    for chunk, parts in background.parts(coords) if background else ():
+        floor[chunk] = BACKGROUND_SHARE * parts[:, 0]
+    exposure = rates.exposure(coords)
+    filled, led = ~unseen & (exposure == 0), ~unseen & (own > 0)
+    counts = np.where(filled, np.nan, counts)
+    expected = np.where(unseen, np.nan, np.where(filled, 1, exposure) * np.maximum(own, floor))
+    high, low = at_least(counts, expected), at_most(counts, expected)
+    return Prediction(
+        count=counts,
+        expected=expected,
+        p_value=np.where(unseen, np.nan, high.p),
+        surprise=np.where(unseen, np.nan, high.surprise),
+        unseen=unseen,
+        p_low=low.p,
+        component=np.where(led, component + 1, 0),
+        share=np.divide(leading, own, out=np.full(len(own), np.nan), where=led),
+        q_value=q_values(high.p, low.p, tests),
+        surprise_low=low.surprise,
+        floored=~unseen & (own < floor),
+        filled=filled,
+    )
 
 
-def tail(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """P(X >= count) for Poisson X, and -log10 of it."""
-    from scipy.special import gammaln, pdtrc
+def summed(coords: Indices, counts: Floats, shape: Sequence[int]) -> tuple[Indices, Floats]:
+    """The distinct cells in order, and their counts. A sum of nothing but NaN is NaN."""
+    lookup, counted = Lookup(coords, shape), ~np.isnan(counts)
+    cells = np.empty((len(coords), lookup.count), np.int32)
+    cells[:, lookup.places] = coords
+    sums = np.bincount(lookup.places[counted], counts[counted], lookup.count).astype(np.float64)
+    sums[np.bincount(lookup.places[counted], minlength=lookup.count) == 0] = np.nan
+    return cells, sums
 
-    least = np.ceil(counts)
-    p_value = pdtrc(least - 1, expected)
-    logs = np.log(np.maximum(p_value, _TINY))
-    # Far out, the terms of the tail fall geometrically, by expected / (count + 1).
-    far = p_value < _TINY
-    k, mean = least[far], np.maximum(expected[far], np.finfo(float).tiny)
-    logs[far] = k * np.log(mean) - mean - gammaln(k + 1) - np.log1p(-mean / (k + 1))
-    return p_value, np.abs(logs) / math.log(10)
+
+def absent(rates: Sums, listed: Indices, count: int) -> Search:
+    """The observed cells of highest expected count that are not `listed`."""
+    lookup = Lookup(listed[:, (listed >= 0).all(axis=0)], rates.model.shape)
+
+    def expect(coords: Indices) -> Floats:
+        found, lacking = np.zeros(coords.shape[1]), lookup.find(coords) == lookup.count
+        found[lacking] = rates.expected(coords[:, lacking])
+        return found
+
+    bound = replace(rates.model, weights=rates.model.weights * rates.most)
+    return highest(bound, expect, count, max(_EFFORT, _EFFORT_PER_CELL * lookup.count))

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from kltf.core.arrays import Array, Floats
+from kltf.core.arrays import Array, Floats, Indices
 from kltf.core.errors import ModelError
-from kltf.core.labels import as_text
+from kltf.core.labels import as_text, text_labels
 from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
@@ -69,6 +69,34 @@ def find_rows(model: Model, mode: int, labels: Array) -> Array:
     )
 
 
+def row_labels(model: Model, mode: int, labels: Array) -> Array:
+    """The labels of the model's rows: its own, or else those that the data's `labels` imply."""
+    if model.labels is not None:
+        return model.labels[mode]
+    rows, size = find_rows(model, mode, labels), model.shape[mode]
+    return labels if len(labels) == size else np.arange(size) + int(labels[0] - rows[0])
+
+
+def find_cells(
+    model: Model, labels: Sequence[Array], coords: Indices
+) -> tuple[Indices, list[Array]]:
+    """The data's cells on the model's rows, or -1; and for each mode a mask of unseen labels."""
+    rows = [find_rows(model, n, own) for n, own in enumerate(labels)]
+    moved = np.stack([r.astype(np.int32)[index] for r, index in zip(rows, coords, strict=True)])
+    return moved, [found < 0 for found in rows]
+
+
+def add_labels(labels: Array, others: Array) -> tuple[Array, Array]:
+    """`labels`, then those of the distinct `others` that it lacks; and where each of them is."""
+    places = match_labels(labels, others) if len(others) else np.empty(0, np.int64)
+    if not (new := places < 0).any():
+        return labels, places
+    places[new] = len(labels) + np.arange(new.sum())
+    if labels.dtype.kind == others.dtype.kind:
+        return np.concatenate([labels, others[new]]), places
+    return text_labels(as_text(labels) + as_text(others[new])), places
+
+
 def take_rows(factor: Floats, rows: Array, fill: float = 0.0) -> Floats:
     """The given rows, with `fill` for -1. The factor itself if that changes nothing."""
     if np.array_equal(rows, np.arange(len(factor))):
@@ -76,18 +104,6 @@ def take_rows(factor: Floats, rows: Array, fill: float = 0.0) -> Floats:
     taken = factor[rows]
     taken[rows < 0] = fill
     return taken
-
-
-def align(model: Model, modes: Sequence[str], labels: Sequence[Array]) -> tuple[Model, list[Array]]:
-    """The model's rates on exactly the data's rows, and for each mode a mask of unseen labels.
-
-    An unseen label gets a row of zeros. Rows that the data lacks are left out and nothing is
-    rescaled, so columns may sum to less than 1.
-    """
-    model = match_modes(model, modes)
-    rows = [find_rows(model, n, labels[n]) for n in range(model.order)]
-    factors = tuple(take_rows(f, found) for f, found in zip(model.factors, rows, strict=True))
-    return Model(model.weights, factors, model.modes, tuple(labels)), [found < 0 for found in rows]
 
 
 def cover(model: Model, tensor: Tensor) -> tuple[Model, Tensor, list[Array]]:

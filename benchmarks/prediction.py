@@ -1,0 +1,128 @@
+"""`make bench-predict`: how well do the rates predict real data, and does `select` find the rank?
+
+The fits are kept, under a digest of the solver's code, so a second run only predicts.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import rankdata
+
+import kltf
+from benchmarks.store import solver_code
+from benchmarks.tables import table
+from kltf.core.answers.hold_out import by_events
+from kltf.core.answers.smooth import RATES, marginals
+from kltf.core.arrays import Floats
+from kltf.core.compare.rates import rates
+from kltf.core.exposure import Exposure
+
+RANKS = {"dblp": 30, "flights": 60, "nips": 30, "uber": 20, "darpa": 20}
+KINDS = ("poisson", "per_million", "shares", "bursts", "clumps")
+_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def fitted(tensor: kltf.Tensor, rank: int, folder: Path) -> kltf.Result:
+    if not folder.exists():
+        print(f"fitting {folder.name}", file=sys.stderr)
+        kltf.fit(tensor, rank, out=folder)
+    return kltf.load_result(folder)
+
+
+def held_out(data: Path, models: Path) -> Iterator[list[object]]:
+    for name, rank in RANKS.items():
+        if not (path := data / f"{name}.parquet").exists():
+            print(f"skipped {name}: there is no {path}", file=sys.stderr)
+            continue
+        split = by_events(kltf.read(path), Exposure(), 0.2, seed=0)
+        result, test = fitted(split.train, rank, models / f"{name}-{rank}-train"), split.test
+        base, gains = rates(marginals(result.model), test.coords), []
+        for kind in reversed(RATES):
+            expected = kltf.predict(result, test, rates=kind)["expected"].to_numpy()
+            gains.append(f"{test.values @ np.log(expected / base) / test.total:.3f}")
+        impossible = test.values[rates(result.model, test.coords) == 0].sum() / test.total
+        begun = time.perf_counter()
+        kltf.predict(result, split.train, absent=100)
+        ratio = (time.perf_counter() - begun) / result.seconds
+        yield [f"`{name}`", rank, f"{impossible:.1%}", *gains, f"{ratio:.2f}"]
+
+
+def links(data: Path, models: Path) -> str:
+    if not all((data / f"{name}.parquet").exists() for name in ("dblp", "dblp_test")):
+        return f"There is no dblp_test in {data}."
+    rank, areas = RANKS["dblp"], []
+    result = fitted(kltf.read(data / "dblp.parquet"), rank, models / f"dblp-{rank}")
+    for kind in reversed(RATES):
+        cells = kltf.predict(result, data / "dblp_test.parquet", rates=kind)
+        expected = np.nan_to_num(cells["expected"].to_numpy())  # an unseen label comes last
+        areas.append(f"{kind} {area_under_roc(expected, cells['count'].to_numpy() > 0):.3f}")
+    return f"Area under the ROC curve on `dblp_test` at rank {rank}: {', '.join(areas)}."
+
+
+def area_under_roc(scores: Floats, positive: np.ndarray) -> float:
+    found, others = positive.sum(), (~positive).sum()
+    return float((rankdata(scores)[positive].mean() - (found + 1) / 2) / others)
+
+
+def planted(kind: str, seed: int) -> tuple[Floats, int]:
+    """A matrix, or for every third seed a tensor, and its rank: 3, 4 or 5."""
+    random = np.random.default_rng([seed, KINDS.index(kind)])
+    shape, rank = (30, 24, 12) if seed % 3 == 2 else (120, 70), int(random.integers(3, 6))
+    columns = [random.dirichlet(np.full(size, 0.5), rank) for size in shape]
+    means = np.zeros(shape)
+    for r, weight in enumerate(random.uniform(0.5, 1.5, rank) * 80_000 / rank):
+        means += weight * np.prod(np.broadcast_arrays(*np.ix_(*(c[r] for c in columns))), axis=0)
+    if kind == "bursts":  # negative binomial, with the variance m + m^2 / 3
+        return random.poisson(means * random.gamma(3, 1 / 3, shape)).astype(float), rank
+    if kind == "clumps":  # events come in clumps of geometric size, 5 on average
+        clumps = random.poisson(means / 5)
+        more = random.negative_binomial(np.maximum(clumps, 1), 1 / 5)
+        return np.where(clumps > 0, clumps + more, 0.0), rank
+    counts = random.poisson(means).astype(float)
+    if kind == "poisson":
+        return counts, rank
+    sums = counts.sum(axis=tuple(range(1, len(shape))), keepdims=True)
+    return counts / np.maximum(sums, 1) * (1e6 if kind == "per_million" else 1), rank
+
+
+def choices(seeds: int) -> Iterator[list[object]]:
+    for kind in KINDS:
+        right: Counter[str] = Counter()
+        for seed in range(seeds):
+            values, rank = planted(kind, seed)
+            own = kltf.select(values, "1-8")
+            other = "cells" if own.holdout_by == "events" else "events"
+            right[own.holdout_by] += own.best_rank == rank
+            right[other] += kltf.select(values, "1-8", holdout_by=other).best_rank == rank
+            right["default"] += own.best_rank == rank
+        yield [kind, *(f"{right[by]} of {seeds}" for by in ("default", "events", "cells"))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = ["rates", "ranks"]
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--data", type=Path, default=_DATA, help="the folder of the real tables")
+    parser.add_argument("--models", type=Path, default=Path("runs/prediction") / solver_code())
+    parser.add_argument("--problems", type=int, default=10, help="planted ones, of each kind")
+    args = parser.parse_args()
+    if "rates" in args.parts:
+        args.models.mkdir(parents=True, exist_ok=True)
+        header = ["data", "rank", "called impossible", *reversed(RATES), "time of predict / fit"]
+        print("Nats per held-out event, over independent modes:\n")
+        print(table(header, held_out(args.data, args.models)), end="\n\n")
+        print(links(args.data, args.models), end="\n\n")
+    if "ranks" in args.parts:
+        print("Problems whose planted rank `select --ranks 1-8` names:\n")
+        print(table(["values", "default", "by events", "by cells"], choices(args.problems)))
+
+
+if __name__ == "__main__":
+    main()

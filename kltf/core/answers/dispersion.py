@@ -1,0 +1,31 @@
+"""How much more counts vary about their rates than Poisson counts do."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kltf.core.arrays import Floats
+
+OVERDISPERSED = 1.5  # above this, counts are not treated as Poisson
+_STANDARD_ERRORS = 3
+
+
+def dispersion(counts: Floats, expected: Floats, outliers: float = 0.0) -> float:
+    """The variance of the counts as a multiple of Poisson's, less what chance may have added.
+
+    Only nonzeros are looked at, against the Poisson distribution given that it is not zero, so the
+    empty cells cost nothing. Unlike in Pearson's statistic, a rate near zero gets no huge weight.
+    The share `outliers` of the cells counts no more than the largest of the others.
+    """
+    filled = (counts > 0) & (expected > 0)
+    if not filled.any():
+        return 1.0
+    x, m = counts[filled], np.maximum(expected[filled], 1e-6)
+    mean = m / -np.expm1(-m)
+    variance = mean * (1 - (mean - m)) / (1 + m)
+    squares = (x - mean) ** 2 / (1 + m)
+    if outliers:
+        squares = np.minimum(squares, np.quantile(squares, 1 - outliers, method="lower"))
+    # A term's own variance is at most about twice its mean, for Poisson counts.
+    chance = _STANDARD_ERRORS * np.sqrt(2 * variance.sum())
+    return float(squares.sum() / (variance.sum() + chance))
