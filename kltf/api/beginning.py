@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kltf.api.inputs import Input
+from kltf.api.matching import labelled
 from kltf.api.resume import check_same_origin, resumed_options
 from kltf.core.arrays import Array
 from kltf.core.compare.align import match_labels
@@ -40,13 +41,16 @@ class Beginning:
     fingerprint: str | None
     catalogue: Catalogue | None
     earlier: Fit | None = None
+    labels: Any = None
 
     @staticmethod
-    def read(given: dict[str, Any], init: Any, known: Any) -> Beginning:
+    def read(given: dict[str, Any], init: Any, known: Any, labels: Any) -> Beginning:
+        if init is None and labels is not None:
+            raise OptionError("--labels names the rows of a model, so it needs --init")
         model = None if init is None else as_model(init)
         path = os.fspath(init) if isinstance(init, str | os.PathLike) else None
         digest = None if model is None else model_fingerprint(model)
-        return Beginning(given, model, path, digest, read_catalogue(known))
+        return Beginning(given, model, path, digest, read_catalogue(known), labels=labels)
 
     @property
     def rank(self) -> int | None:
@@ -96,9 +100,14 @@ class Beginning:
         data, earlier = source.data, self.earlier
         held = [earlier.model.modes.index(mode) for mode in earlier.known] if earlier else []
         fixed = {*mode_numbers(options.fix, data.modes), *held}
-        adopted = adopt(self.model, data.modes, data.labels, fixed)
+        refitted = set(range(len(data.modes))) - fixed if fixed else ()
+        model, guesses = labelled(
+            self.model, self.path, self.labels, data.modes, data.labels, refitted
+        )
+        adopted = adopt(model, data.modes, data.labels, fixed)
         model, labels = adopted.model, adopted.model.labels or ()
-        source = replace(source, notes=source.notes + adopted.notes).moved(adopted.moves, labels)
+        notes = (*source.notes, *guesses, *adopted.notes)
+        source = replace(source, notes=notes).moved(adopted.moves, labels)
         for n, rows in () if earlier else adopted.moves.items():
             mass = model.factors[n] @ (model.weights / (model.weights.sum() or 1))
             source = _warned(source, n, rows, mass, "the fixed mode's")

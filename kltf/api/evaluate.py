@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from kltf.api.inputs import require_room
 from kltf.api.matching import (
@@ -13,17 +13,22 @@ from kltf.api.matching import (
     worse_deviance,
     worse_per_event,
 )
+from kltf.api.observed import ExposureOptions, read_observed, split_exposure
 from kltf.core.answers.likelihood import Assessment, PerEvent, per_event
 from kltf.core.answers.smooth import marginals, predictive
-from kltf.core.compare.align import cover, find_cells, match_modes
+from kltf.core.answers.sums import expected_total
+from kltf.core.compare.align import add_labels, cover, find_cells, match_modes, row_labels
 from kltf.core.exposure import Exposure
 from kltf.core.model import Model
 from kltf.core.result import ProgressCallback
 from kltf.core.tensor import Tensor
-from kltf.io.interop import as_tensor
 from kltf.io.messages import WARNING
 from kltf.io.models.other_libraries import as_model
 from kltf.io.read_options import ReadOptions
+
+
+class EvaluateOptions(ReadOptions, ExposureOptions, total=False):
+    """The keywords for reading and for exposure."""
 
 
 def evaluate(
@@ -32,7 +37,7 @@ def evaluate(
     *,
     labels: Any = None,
     progress: ProgressCallback | None = None,
-    **options: Unpack[ReadOptions],
+    **options: Unpack[EvaluateOptions],
 ) -> Assessment:
     """The objective, the KKT violation and the deviance of a model on data, matched by label.
 
@@ -44,22 +49,30 @@ def evaluate(
     >>> evaluate(result, "sample_data/tiny.tsv").kkt <= 1e-4
     True
     """
-    given, tensor = as_model(model), as_tensor(data, progress=progress, **options)
-    given, guesses = labelled(given, model, labels, tensor.modes, tensor.labels)
-    likely = _per_event(match_modes(given, tensor.modes), events_behind(given, model), tensor)
-    whole, tensor, unseen = cover(given, tensor)
-    require_room(tensor, whole.rank)
+    observing, reading = split_exposure(dict(options))
+    given = as_model(model)
+    seen = read_observed(data, cast(ReadOptions, reading), progress, **observing)
+    tensor, modes = seen.tensor, seen.modes
+    given, guesses = labelled(given, model, labels, modes, tensor.labels)
+    given = match_modes(given, modes)
+    own = [row_labels(given, n, each) for n, each in enumerate(tensor.labels)]
+    on_model = seen.on(modes, own)
+    likely = _per_event(given, events_behind(given, model), tensor, on_model)
+    whole, covered, unseen = cover(given, tensor)
+    require_room(covered, whole.rank, sum(len(table.values) for table in on_model.tables))
+    # The rows of `cover`: the data's, then the model's others.
+    both = [add_labels(*pair)[0] for pair in zip(tensor.labels, own, strict=True) if seen.parts]
 
     from kltf.core.fit.evaluate import evaluate as evaluate_rows
 
-    found = evaluate_rows(whole, tensor)
-    notes = [*tensor.notes, *guesses, *unseen_labels(tensor.modes, unseen)]
+    found = evaluate_rows(whole, covered, exposure=seen.on(modes, both))
+    notes = [*tensor.notes, *guesses, *seen.misses(both), *unseen_labels(modes, unseen)]
     if found.objective == math.inf:
         notes.append(
             f"{WARNING}the model gives some counts the rate zero, so the objective is infinite; "
             "kltf predict finds them, and the likelihood per event allows for them"
         )
-    worse = worse_deviance(found.deviance_explained, float(given.weights.sum()), tensor.total)
+    worse = worse_deviance(found.deviance_explained, expected_total(given, on_model), tensor.total)
     notes += worse or worse_per_event(likely)
     return Assessment(
         **{**vars(found), "notes": tuple(notes)},
@@ -69,9 +82,9 @@ def evaluate(
     )
 
 
-def _per_event(model: Model, events: float | None, tensor: Tensor) -> PerEvent:
+def _per_event(model: Model, events: float | None, tensor: Tensor, exposure: Exposure) -> PerEvent:
     if not model.weights.any():
         return PerEvent()
     coords, _ = find_cells(model, tensor.labels, tensor.coords)
     smoothed, independent = predictive(model, events), marginals(model, events)
-    return per_event(smoothed, independent, coords, tensor.values, Exposure())
+    return per_event(smoothed, independent, coords, tensor.values, exposure)

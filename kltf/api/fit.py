@@ -9,6 +9,7 @@ from typing import Any, Unpack, cast
 
 from kltf.api.beginning import Beginning, with_renumbering
 from kltf.api.inputs import check_scheduler, open_input
+from kltf.api.matching import worse_deviance
 from kltf.api.observed import ExposureOptions, split_exposure
 from kltf.api.resume import check_same_data
 from kltf.api.stopping import Interrupted, deferred_signals
@@ -64,6 +65,7 @@ def fit(
     rank: int | None = None,
     *,
     init: Any = None,
+    labels: Any = None,
     known: Any = None,
     out: PathLike | Callable[[int], PathLike] | None = None,
     format: str | None = None,
@@ -79,7 +81,8 @@ def fit(
     `data` is a path, a `Tensor`, a pandas, Polars or Arrow table, a sparse or dense array, a pyttb
     `sptensor`, or a pair (coordinates, values). Nothing is written without `out`, and nothing is
     printed. `scheduler` is an address, "local" or a Dask `Client`. Ctrl-C raises `Interrupted`.
-    `out` may be a function of the rank. `known` maps a mode to a table or a model.
+    `out` may be a function of the rank. `known` maps a mode to a table or a model. `labels`
+    names the rows of an `init` that has none.
 
     >>> result = fit("sample_data/tiny.tsv", rank=2)
     >>> result.status, result.model.shape, round(result.model.weights.sum())
@@ -90,7 +93,7 @@ def fit(
     check_format(format or "parquet")
     if not checkpoint_every >= 0:
         raise OptionError("--checkpoint-every takes seconds, not a negative number")
-    beginning, tell = Beginning.read(given, init, known), progress or (lambda _: None)
+    beginning, tell = Beginning.read(given, init, known, labels), progress or (lambda _: None)
     if callable(out):
         out = None if beginning.rank is None else out(beginning.rank)
     if resume and out is None:
@@ -121,7 +124,9 @@ def fit(
         tell(Loaded(phase="prepare", data=source.facts, shape=source.data.shape, options=chosen))
 
         def complete(result: Result) -> Fit:
-            notes = tuple(dict.fromkeys((*told, *with_renumbering(result))))
+            # Of a fit that was cut short, the status says enough.
+            worse = worse_deviance(result.deviance_explained) if result.converged else []
+            notes = tuple(dict.fromkeys((*told, *with_renumbering(result), *worse)))
             return Fit(**vars(replace(result, notes=notes)), data=source.facts, **origin)
 
         def relay(report: Progress) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,11 +27,17 @@ _SLACK = 1e-3  # a model of rank 1 is no worse than itself
 
 
 def labelled(
-    model: Model, source: Any, given: Any, modes: Sequence[str], labels: Sequence[Array]
+    model: Model,
+    source: Any,
+    given: Any,
+    modes: Sequence[str],
+    labels: Sequence[Array],
+    refitted: Collection[int] = (),
 ) -> tuple[Model, list[str]]:
     """Give a model without labels the `given` ones, or those in the files beside its `source`.
 
     `modes` and `labels` are the data's. The notes warn of the modes whose order is still a guess.
+    The rows of the `refitted` modes need not match.
     """
     if model.labels is not None:
         if given is not None:
@@ -45,7 +51,9 @@ def labelled(
     guessed = [
         mode
         for n, mode in enumerate(modes)
-        if n not in known and len(labels[n]) == model.shape[n] and not _are_positions(labels[n])
+        if n not in (*known, *refitted)
+        and len(labels[n]) == model.shape[n]
+        and not _are_positions(labels[n])
     ]
     if guessed:
         notes.append(
@@ -53,11 +61,14 @@ def labelled(
             "the sorted one. Give it with --labels MODE=FILE, a label on each line, or with "
             "--labels TABLE if the rows are in the order in which that table meets the labels"
         )
-    if known:
-        rows = (known[n] if n in known else row_labels(model, n, labels[n])
-                for n in range(model.order))  # fmt: skip
-        model = replace(model, labels=tuple(rows))
-    return model, notes
+    if not known:
+        return model, notes
+    for n in set(range(model.order)) - known.keys():
+        if n in refitted and len(labels[n]) != model.shape[n]:
+            known[n] = -1 - np.arange(model.shape[n])  # stand-ins, so that every label is new
+        else:
+            known[n] = row_labels(model, n, labels[n])
+    return replace(model, labels=tuple(known[n] for n in range(model.order))), notes
 
 
 def _are_positions(labels: Array) -> bool:
@@ -74,7 +85,7 @@ def unseen_labels(modes: Sequence[str], unseen: Sequence[Array], advice: str = "
     ]
 
 
-def worse_deviance(explained: float, expected: float, total: float) -> list[str]:
+def worse_deviance(explained: float, expected: float = 1.0, total: float = 1.0) -> list[str]:
     """A warning if the deviance is above the rank-1 model's. The totals may tell why."""
     if not -math.inf < explained < -_SLACK:
         return []

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from kltf.api.matching import events_behind, labelled, unseen_labels, worse_per_event
+from kltf.api.observed import read_observed, split_exposure
 from kltf.core.answers import predict as core
 from kltf.core.answers.dispersion import OVERDISPERSED, dispersion
 from kltf.core.answers.likelihood import per_event
@@ -42,6 +43,9 @@ def predict(
     data: Any,
     *,
     exposure: Any = 1.0,
+    unobserved: Any = None,
+    unlisted: str | None = None,
+    drop_unobserved: bool = False,
     rates: str = "predictive",
     absent: int | None = None,
     by: str | int | Sequence[str | int] | None = None,
@@ -57,15 +61,23 @@ def predict(
     `surprise` and `surprise_low` are -log10 of them, and `q_value` corrects both for the number of
     cells. `component` gives the largest `share` of the rate. A cell with a label that the model
     has not seen is marked `unseen`, and has no figures. `exposure` is the data's period as a
-    multiple of the model's, or a table. `absent` adds so many cells of highest rate that the data
-    lacks, and `by` sums over all but those modes.
+    multiple of the model's, or a table, or a list of both. `absent` adds so many cells of highest
+    rate that the data lacks, and `by` sums over all but those modes.
 
     >>> import kltf
     >>> result = kltf.fit("sample_data/tiny.tsv", rank=2)
     >>> predict(result, "sample_data/tiny.tsv", by="shop").column_names[:7]
     ['shop', 'count', 'expected', 'p_value', 'surprise', 'unseen', 'p_low']
     """
-    scale, exposure = _number_and_table(exposure)
+    scale, tables = _number_and_tables(exposure)
+    observing, _ = split_exposure(
+        {
+            "unobserved": unobserved,
+            "exposure": tables,
+            "unlisted": unlisted,
+            "drop_unobserved": drop_unobserved,
+        }
+    )
     check_rates(rates)
     if not (absent is None or (isinstance(absent, Integral) and absent >= 0)):
         raise OptionError(f"--absent must be a whole number, not {absent!r}")
@@ -75,18 +87,19 @@ def predict(
     fitted = as_model(model)
     events = events_behind(fitted, model)
     found, asking = read_listed(data, fitted, options, progress)
-    tensor = found.tensor
+    seen = read_observed(found, options, progress, **observing)
+    tensor = seen.tensor
     fitted, guesses = labelled(fitted, model, labels, tensor.modes, tensor.labels)
     fitted = match_modes(fitted, tensor.modes)
     own_labels = [row_labels(fitted, n, given) for n, given in enumerate(tensor.labels)]
-    exposed, kept = Exposure(), _kept_modes(by, tensor.modes)
+    exposed, kept = seen.on(tensor.modes, own_labels), _kept_modes(by, tensor.modes)
     smoothed, background = predictive(fitted, events), marginals(fitted, events)
 
     def summed(of: Model, under: Exposure = exposed) -> Sums:
         return Sums(replace(of, weights=scale * of.weights), under, kept)
 
     coords, unseen = find_cells(fitted, tensor.labels, tensor.coords)
-    notes = [*tensor.notes, *guesses]
+    notes = [*tensor.notes, *guesses, *seen.misses(own_labels)]
     notes += unseen_labels(tensor.modes, unseen, "; see `unseen`" * (by is None))
     notes += worse_per_event(per_event(smoothed, background, coords, tensor.values, exposed))
     if asking:
@@ -126,12 +139,12 @@ def predict(
     return table
 
 
-def _number_and_table(exposure: Any) -> tuple[float, Any]:
-    if not isinstance(exposure, Real):
-        return 1.0, exposure
-    if not 0 < float(exposure) < math.inf:
+def _number_and_tables(exposure: Any) -> tuple[float, list[Any]]:
+    given = exposure if isinstance(exposure, list) else [exposure]
+    numbers = [float(each) for each in given if isinstance(each, Real)]
+    if not all(0 < number < math.inf for number in numbers):
         raise OptionError(f"--exposure must be a positive number or a table, not {exposure!r}")
-    return float(exposure), None
+    return math.prod(numbers), [each for each in given if not isinstance(each, Real | None)]
 
 
 def _kept_modes(by: str | int | Sequence[str | int] | None, modes: Sequence[str]) -> list[int]:

@@ -9,15 +9,14 @@ from typing import Any, Unpack
 
 from kltf.api.fit import FitOptions, split_options
 from kltf.api.inputs import require_room
+from kltf.api.observed import read_observed, split_exposure
 from kltf.api.ranges import whole_numbers
 from kltf.core.answers import choose_rank as core
 from kltf.core.answers.smooth import check_rates
 from kltf.core.errors import OptionError
-from kltf.core.exposure import Exposure
 from kltf.core.options import Options
 from kltf.core.result import ProgressCallback, tell_notes
 from kltf.core.select import Selection
-from kltf.io.interop import as_tensor
 from kltf.io.report.figure import figure_format, render
 from kltf.io.report.ranks import draw_ranks
 from kltf.io.system.atomic import PathLike, atomic_file, check_target
@@ -49,7 +48,8 @@ def select(
     """
     numbers = whole_numbers(ranks, "--ranks")
     check_rank(numbers[-1])
-    given, reading = split_options(dict(options))
+    observing, others = split_exposure(dict(options))
+    given, reading = split_options(others)
     given["rank"] = numbers[0]
     (chosen := Options(**given)).check_start(None)
     if not 0 < holdout < 1:
@@ -62,13 +62,14 @@ def select(
     if out is not None:
         kind = figure_format(Path(out))
         check_target(out, force)
-    tensor = as_tensor(data, progress=progress, **reading)
-    require_room(tensor, numbers[-1])
-    tell_notes(progress, tensor.notes)
+    seen = read_observed(data, reading, progress, **observing)
+    tensor, exposure = seen.tensor, seen.on(seen.modes, seen.tensor.labels)
+    require_room(tensor, numbers[-1], sum(len(table.values) for table in exposure.tables))
+    tell_notes(progress, tensor.notes + seen.misses(tensor.labels))
     trial = core.Trial(
         options=chosen, holdout=holdout, seeds=seeds, by=holdout_by, rates=rates, progress=progress
     )
-    selection = core.select(tensor, Exposure(), numbers, trial)
+    selection = core.select(tensor, exposure, numbers, trial)
     if out is not None:
         with atomic_file(out, force) as file:
             file.write_bytes(render(lambda figure: draw_ranks(figure, selection), kind)[0])

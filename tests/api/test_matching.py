@@ -48,7 +48,8 @@ def files(tmp_path):
 
 @pytest.mark.parametrize(
     "line",
-    ["evaluate m.ktns d.tsv", "predict m.ktns d.tsv --out c.csv --force"],
+    ["evaluate m.ktns d.tsv", "predict m.ktns d.tsv --out c.csv --force",
+     "fit d.tsv --init m.ktns --fix item --force --keep-order"],
 )  # fmt: skip
 def test_a_guessed_order_is_a_warning_until_labels_are_given(command, files, line):
     status, _, errors = command(*line.split(), "--quiet")
@@ -68,6 +69,14 @@ def test_some_labels_leave_a_warning_for_the_rest():
     notes = "".join(kltf.evaluate(UNLABELLED, DATA, labels={"shop": SHOPS}).notes)
     assert "no labels for item," in notes
     assert "guess" not in "".join(kltf.evaluate(UNLABELLED, COUNTS).notes)
+
+
+def test_new_rows_need_labels_only_for_the_fixed_mode():
+    new = {name: column[:12] for name, column in DATA.items()}
+    result = kltf.fit(new, init=UNLABELLED, fix="item", labels={"item": ITEMS})
+    assert result.deviance_explained > 0.99 and "guess" not in "".join(result.notes)
+    with pytest.raises(kltf.OptionError, match="needs --init"):
+        kltf.fit(DATA, 2, labels={"item": ITEMS})
 
 
 def test_the_labels_that_convert_wrote_are_found(tmp_path):

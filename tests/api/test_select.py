@@ -30,10 +30,11 @@ def test_the_choice_can_be_overridden():
     assert (found.best_rank, found.holdout_by, found.notes) == (rank, "cells", ())
     found = kltf.select(values / 3, 1, holdout_by="events", seeds=1, threads=1)
     assert found.holdout_by == "events" and "--holdout-by cells" in found.notes[0]
+    assert kltf.select(values / 3, 1, method="pqn", seeds=1).holdout_by == "events"
     with pytest.raises(kltf.OptionError, match="events or cells"):
         kltf.select(values, 1, holdout_by="rows")
 
 
 def test_one_cell_cannot_be_split():
     with pytest.raises(kltf.DataError, match="too few nonzeros"):
-        kltf.select(np.array([[0.5]]), 1)
+        kltf.select(np.array([[0.5]]), 1, holdout_by="cells")

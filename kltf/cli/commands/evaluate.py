@@ -10,6 +10,7 @@ from kltf.cli.common_options import (
     Quiet,
 )
 from kltf.cli.data_options import Data, reads_data
+from kltf.cli.exposure_options import DropUnobserved, ExposureTable, Unlisted, Unobserved
 from kltf.cli.output import Output, table
 
 
@@ -19,6 +20,10 @@ def command(
     data: Data,
     *,
     labels: Labels = None,
+    unobserved: Unobserved = None,
+    exposure: ExposureTable = None,
+    unlisted: Unlisted = None,
+    drop_unobserved: DropUnobserved = False,
     reading: dict[str, Any],
     json: Json = False,
     quiet: Quiet = False,
@@ -33,7 +38,10 @@ def command(
 
     output = Output(json, quiet)
     with output.progress() as progress:
-        found = evaluate(model, data, labels=labels, progress=progress, **reading)
+        found = evaluate(
+            model, data, unobserved=unobserved, exposure=exposure, unlisted=unlisted,
+            drop_unobserved=drop_unobserved, labels=labels, progress=progress, **reading,
+        )  # fmt: skip
     output.note(*found.notes)
     shown = table("", "")
     shown.add_row("objective", f"{found.objective:,.3f}")

@@ -7,6 +7,7 @@ import typer
 from kltf.cli.common_options import (
     Force,
     Json,
+    Labels,
     MaxSweeps,
     Method,
     Quiet,
@@ -61,6 +62,7 @@ def command(
     init: Annotated[
         str | None, text("MODEL", "Start from this model, at its rank.", Group.START)
     ] = None,
+    labels: Labels = None,
     fix: Annotated[str | None, text("MODE,...", "Hold these modes at --init.", Group.START)] = None,
     randomize: Annotated[
         str | None,

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from kltf.cli.common_options import Force, Json, Labels, ModelPath, Quiet, Rates
 from kltf.cli.data_options import Data, reads_data
+from kltf.cli.exposure_options import DropUnobserved, Unlisted, Unobserved
 from kltf.cli.groups import Group, text
 from kltf.cli.output import Output, table
 from kltf.io.messages import counted, printable, safe
@@ -28,13 +29,17 @@ def command(
     ] = None,
     rates: Rates = "predictive",
     exposure: Annotated[
-        str,
+        list[str] | None,
         text(
-            "X|FILE",
-            "The data's period, as a multiple of the model's; or a table of cells with a column "
-            "exposure. Default: 1.",
+            "X|TABLE",
+            "The data's period, as a multiple of the model's; or some modes and a column "
+            "exposure. Repeatable. Default: 1.",
+            Group.OBSERVED,
         ),
-    ] = "1",
+    ] = None,
+    unobserved: Unobserved = None,
+    unlisted: Unlisted = None,
+    drop_unobserved: DropUnobserved = False,
     top: Annotated[
         int, text("N", "Cells to print, of each tail. Default: 10.", Group.OUTPUT, min=0)
     ] = 10,
@@ -58,7 +63,8 @@ def command(
     output = Output(json, quiet)
     with output.progress() as progress:
         cells = predict(
-            model, data, exposure=_number_or_path(exposure), absent=absent, by=by, rates=rates,
+            model, data, exposure=[*map(_number_or_path, exposure or ())], absent=absent, by=by,
+            rates=rates, unobserved=unobserved, unlisted=unlisted, drop_unobserved=drop_unobserved,
             labels=labels, out=out, force=force, progress=progress, **reading,
         )  # fmt: skip
     names = figure_names(cells)

@@ -16,6 +16,7 @@ from kltf.cli.common_options import (
     Tol,
 )
 from kltf.cli.data_options import Data, reads_data
+from kltf.cli.exposure_options import DropUnobserved, ExposureTable, Unlisted, Unobserved
 from kltf.cli.groups import Group, text
 from kltf.cli.output import Output, table
 
@@ -44,6 +45,10 @@ def command(
         text("FILE", "The plot (.png, .svg, .pdf). Default: <data name>-ranks.png.", Group.OUTPUT),
     ] = None,
     force: Force = False,
+    unobserved: Unobserved = None,
+    exposure: ExposureTable = None,
+    unlisted: Unlisted = None,
+    drop_unobserved: DropUnobserved = False,
     reading: dict[str, Any],
     method: Method = None,
     tol: Tol = None,
@@ -70,7 +75,9 @@ def command(
         found = select(
             data, ranks, holdout=holdout, seeds=seeds, out=out, force=force, progress=progress,
             method=method, tol=tol, seed=seed, threads=threads, max_sweeps=max_sweeps,
-            time_limit=time_limit, holdout_by=holdout_by, rates=rates, **reading,
+            time_limit=time_limit, holdout_by=holdout_by, rates=rates,
+            unobserved=unobserved, exposure=exposure, unlisted=unlisted,
+            drop_unobserved=drop_unobserved, **reading,
         )  # fmt: skip
     output.note(*found.notes)
     rows = table(

@@ -18,6 +18,7 @@ from kltf.core.arrays import Floats
 from kltf.core.compare.congruence import score
 from kltf.core.compare.rates import rates
 from kltf.core.exposure import Exposure
+from kltf.core.method_table import METHODS
 from kltf.core.model import Model
 from kltf.core.options import Options
 from kltf.core.result import Progress, ProgressCallback, Result, tell_notes
@@ -25,6 +26,7 @@ from kltf.core.select import RankScore, Selection
 from kltf.core.tensor import Tensor
 
 HOLDOUTS = ("events", "cells")
+_FEWEST_CELLS = 50  # nonzeros: a fifth of fewer tells nothing, so cells are not the default
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,13 +113,15 @@ def _begin(
 ) -> tuple[Split, list[Result], list[str]]:
     """The split, the fits of the highest rank, and what there is to say of the way of splitting."""
     why, by = not_counts(tensor.values), trial.by
+    if not (by or (METHODS[trial.options.method].by_rows and tensor.nonzeros >= _FEWEST_CELLS)):
+        by = "events"
     if by == "events" or not (by or why):
         split = by_events(tensor, exposure, trial.holdout, trial.options.seed)
         fits = _fit_seeds(split, highest, trial)
         if not (why := why or _overdispersed(split, _best(fits))):
             return split, fits, []
         if by:
-            return split, fits, [f"{why}, so held-out events mislead; try --holdout-by cells"]
+            return split, fits, [f"{why}, so held-out events may mislead; see --holdout-by cells"]
     notes = [] if by else [f"{why}, so cells are held out, not events; --holdout-by overrides"]
     tell_notes(trial.progress, notes)
     split = by_cells(tensor, exposure, trial.holdout, trial.options.seed)
