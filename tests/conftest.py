@@ -48,3 +48,17 @@ def command(tmp_path, monkeypatch, capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def container(tmp_path, monkeypatch):
+    """Make up the control groups of this process."""
+
+    def make(membership, files):
+        for name, content in {"membership": membership, **files}.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{content}\n")
+        monkeypatch.setattr("kltf.core.cgroups.MEMBERSHIP", tmp_path / "membership")
+        monkeypatch.setattr("kltf.core.cgroups.ROOT", tmp_path)
+
+    return make

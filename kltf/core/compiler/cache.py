@@ -1,17 +1,27 @@
-"""Where compiled code is kept between runs, and who may write there when."""
+"""Where compiled code is kept between runs.
+
+Each kernel and signature has one file, which is named after its key and sealed with a checksum of
+key and code. So there is no index to spoil and no lock, and a damaged file is just compiled anew.
+"""
 
 import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+import platformdirs
+
+_SEAL = hashlib.sha256().digest_size
+_BEAT, _SILENCE = 0.25, 2.0  # seconds between signs of life, and until a process is given up on
+
 
 def _source_digest() -> str:
-    # Numba notices an edit to a kernel's own file only, not to the files that it calls into.
     # Naming the folder after all compiled sources means that stale code is never found.
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
@@ -24,9 +34,10 @@ def _source_digest() -> str:
 def _candidates() -> Iterator[Path]:
     for variable in ("KLTF_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
         if os.environ.get(variable):
-            yield Path(os.environ[variable], "kltf")
-    with suppress(RuntimeError):  # no home folder
-        yield Path.home() / ".cache" / "kltf"
+            yield Path(os.environ[variable], "kltf").absolute()
+    with suppress(RuntimeError, OSError):
+        if (own := platformdirs.user_cache_path("kltf", appauthor=False)).is_absolute():
+            yield own  # else there is no home folder
     if sys.platform != "win32":
         with suppress(OSError):
             shared = Path(tempfile.gettempdir(), f"kltf-{os.getuid()}")
@@ -44,23 +55,68 @@ def folder() -> Path | None:
     for root in _candidates():
         with suppress(OSError):
             (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
+            (probe := _temporary(root / name)).touch()
+            probe.unlink()
             return root / name
     return None
 
 
-@contextmanager
-def locked() -> Iterator[None]:
-    """Keep other processes out: Numba numbers a kernel's cache files without a lock."""
-    descriptor = None
-    try:
-        if sys.platform != "win32" and (place := folder()) is not None:
-            import fcntl
+def _temporary(place: Path) -> Path:
+    return place / f"{os.urandom(8).hex()}.partial"
 
-            with suppress(OSError):  # a file system without locks
-                descriptor = os.open(place, os.O_RDONLY)
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)
+
+class Entry:
+    """The file of one kernel and signature. `key` holds all that its code depends on."""
+
+    def __init__(self, place: Path, name: str, key: str) -> None:
+        self._key = hashlib.sha256(key.encode())
+        self.path = place / f"{name}-{self._key.hexdigest()[:24]}.kernel"
+        self._claim = self.path.with_suffix(".compiling")
+
+    def read(self) -> bytes | None:
+        with suppress(OSError):
+            content = self.path.read_bytes()
+            if content[:_SEAL] == self._seal(content[_SEAL:]):
+                return content[_SEAL:]
+        return None
+
+    def write(self, code: bytes) -> None:
+        """A full disk costs a compilation in the next run, and no more."""
+        temporary = _temporary(self.path.parent)
+        with suppress(OSError):
+            try:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                temporary.write_bytes(self._seal(code) + code)
+                temporary.replace(self.path)
+            finally:
+                temporary.unlink(missing_ok=True)
+
+    def _seal(self, code: bytes) -> bytes:
+        (digest := self._key.copy()).update(code)
+        return digest.digest()
+
+    def wait(self, callback: Callable[[], None]) -> None:
+        """While another process compiles this, but not for one that is suspended or dead."""
+        with suppress(OSError):
+            while abs(time.time() - self._claim.stat().st_mtime) < _SILENCE:
+                callback()
+                time.sleep(0.02)
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep telling other processes that this one is compiling, to save them the work."""
+        done = threading.Event()
+
+        def beat() -> None:
+            with suppress(OSError):
+                self._claim.touch()
+                while not done.wait(_BEAT):
+                    self._claim.touch()
+                self._claim.unlink()
+
+        (thread := threading.Thread(target=beat, daemon=True)).start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()

@@ -1,91 +1,115 @@
 """The ways in which a function gets compiled, and the time that this takes."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.core import caching, event, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
-from numba.extending import overload_method, register_jitable
+import numpy as np
+from numba.core import event, types
+from numba.extending import overload, overload_method, register_jitable
 
 from kltf.core.compiler import cache, numba_hooks
+from kltf.core.compiler.numba_hooks import Signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
-# Kernels allocate nothing, so reference counting is off: threads would fight over the counts.
 # Full fastmath would assume that no infinity or NaN occurs, and so delete the guards.
-_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-}
-_FRAGMENT: dict[str, Any] = {**_OPTIONS, "pipeline_class": numba_hooks.pipeline()}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_FRAGMENT: Any = _OPTIONS | numba_hooks.FRAGMENT_OPTIONS
+_KERNEL: Any = _OPTIONS | numba_hooks.KERNEL_OPTIONS | {"nogil": True}
+_VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+_PLAIN = int, float, str  # what reads the same in every process
+
+_watcher: ContextVar[Callable[[], None]] = ContextVar("watcher", default=lambda: None)
+# Is offered each kernel that has to be compiled, and says whether it will see to that.
+delegate: ContextVar[Callable[[Any, Signature], bool] | None] = ContextVar("delegate", default=None)
 
 
-class _Compiler:
-    """Guarded by Numba's compiler lock."""
-
-    busy = False
+class _Clock:
     seconds = 0.0
 
 
-class _ForgivingCache(caching.FunctionCache):
-    """A damaged cache or a full disk costs a compilation, not the fit."""
+class _Kernel:
+    """Finds the machine code for a signature: in the cache, from another process, or compiled."""
 
-    def __init__(self, function: Any, folder: str) -> None:
-        config: Any = numba.config
-        theirs, config.CACHE_DIR = config.CACHE_DIR, folder
-        try:
-            super().__init__(function)
-        finally:
-            config.CACHE_DIR = theirs
-        # The folder is named after the sources' content, so their place and age do not matter.
-        self._cache_file = caching.IndexDataCacheFile(folder, self._impl.filename_base, 0)
+    def __init__(self, function: Any, public: Any) -> None:
+        self._function, self._public = function, public
+        with _jit_enabled():
+            self.dispatcher = numba.njit(**_KERNEL)(function)
+        self._compile = numba_hooks.intercept(self.dispatcher, self.provide)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Numba's own method first imports all that it could compile, which takes a third of
-            # a second. Compiled code needs only the runtime.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
+    def provide(self, signature: Signature) -> Any:
+        with numba_hooks.lock, _jit_enabled():
+            began = time.perf_counter()
+            try:
+                entry = None if signature in self.dispatcher.signatures else self._entry(signature)
+                return self._cached(signature, entry) if entry else self._compile(signature)
+            finally:
+                _Clock.seconds += time.perf_counter() - began
+
+    def _cached(self, signature: Signature, entry: cache.Entry) -> Any:
+        def load() -> Any:
+            return (code := entry.read()) and numba_hooks.load(self.dispatcher, signature, code)
+
+        if found := load():
+            return found
+        if (other := delegate.get()) and other(self._public, signature):
+            return lambda *_, **__: None
+        entry.wait(_watcher.get())
+        if found := load():
+            return found
+        with entry.claimed():
+            compiled = self._compile(signature)
+            if code := numba_hooks.dump(self.dispatcher, signature):
+                entry.write(code)
+        return compiled
+
+    def _entry(self, signature: Signature) -> cache.Entry | None:
+        place, target = cache.folder(), numba_hooks.target(self.dispatcher)
+        function, code = self._function, self._function.__code__
+        bound = [cell.cell_contents for cell in function.__closure__ or ()]
+        if place is None or target is None or not all(isinstance(b, _PLAIN) for b in bound):
             return None
+        constants = [c for c in code.co_consts if isinstance(c, _PLAIN)]
+        source = function.__module__, function.__qualname__, code.co_code, constants, bound
+        key = repr((source, signature, target, _VERSIONS))
+        return cache.Entry(place, function.__name__.strip("<>"), key)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for the host's own code: vectors and pointers cannot run as Python."""
+    config: Any = numba.config
+    theirs, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = theirs
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    if (folder := cache.folder()) is not None:
-        dispatcher._cache = _ForgivingCache(function, str(folder))
-    compile_signature = dispatcher.compile
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
 
-    def compile_alone(signature: Any) -> Any:
-        with global_compiler_lock:
-            if _Compiler.busy:
-                return compile_signature(signature)
-            _Compiler.busy, began = True, time.perf_counter()
-            try:
-                with cache.locked():
-                    return compile_signature(signature)
-            finally:
-                _Compiler.busy = False
-                _Compiler.seconds += time.perf_counter() - began
+    To compiled code it is `jitable`.
+    """
 
-    dispatcher.compile = compile_alone
-    return cast(Function, dispatcher)
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        return dispatcher(*args, **kwargs)
+
+    made = _Kernel(function, call)
+    dispatcher = made.dispatcher
+    vars(call).update(provide=made.provide, inspect_asm=dispatcher.inspect_asm)
+    overload(call, jit_options=_FRAGMENT, strict=False)(lambda *_, **__: function)
+    return cast(Function, call)
 
 
 def jitable(function: Function) -> Function:
@@ -124,19 +148,25 @@ def _declare_method(name: str, example: Callable[..., Any]) -> None:
     overload_method(types.BaseNamedTuple, name, **settings)(select)
 
 
+def warm_up() -> None:
+    """Have Numba do now what it does before its first compilation."""
+    with _jit_enabled():
+        numba.njit(**_KERNEL)(lambda: None)()
+
+
 def compile_seconds() -> float:
     """The time that this process has spent compiling kernels or loading them from the cache."""
-    return _Compiler.seconds
+    return _Clock.seconds
 
 
 def count_as_compiling(seconds: float) -> None:
     """For time spent waiting while other processes compile."""
-    _Compiler.seconds += seconds
+    _Clock.seconds += seconds
 
 
 @contextmanager
 def watch_compiler(callback: Callable[[], None]) -> Iterator[None]:
-    """Call back many times a second while this thread compiles. A cached kernel calls nothing."""
+    """Call back many times a second while this thread compiles, or waits for another process to."""
     thread = threading.get_ident()
 
     class Listener(event.Listener):
@@ -147,5 +177,9 @@ def watch_compiler(callback: Callable[[], None]) -> Iterator[None]:
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:run_pass", Listener()):
-        yield
+    earlier = _watcher.set(callback)
+    try:
+        with event.install_listener("numba:run_pass", Listener()):
+            yield
+    finally:
+        _watcher.reset(earlier)

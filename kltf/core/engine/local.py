@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
-from kltf.core.cores import usable_cores
+from kltf.core.cores import team_size
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Watch
 from kltf.core.engine.layout import Layout
@@ -32,7 +32,7 @@ class RowRunner:
     """Runs jobs on layouts. A cluster's worker has one for the rows that it holds."""
 
     def __init__(self, threads: int | None = None) -> None:
-        self.team = Team(threads or usable_cores())
+        self.team = Team(team_size(threads))
         self.watch: Watch = lambda fraction: None
         self._workspaces: dict[tuple[Any, ...], list[Workspace]] = {}
 

@@ -9,7 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from kltf.core.compiler.assistant import Assistant
 from kltf.core.compiler.jit import watch_compiler
+from kltf.core.cores import team_size
 from kltf.core.engine.exposed import ExposedEngine, exposed
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
@@ -72,6 +74,8 @@ def solve(
 
     with ExitStack() as stack:
         stack.enter_context(watch_compiler(compiling))
+        spare_core = isinstance(data, Tensor) and team_size(options.threads) > 1
+        assistant = stack.enter_context(closing(Assistant(spare_core)))
         with monitor.unstoppable():
             engine: Engine
             if isinstance(data, Tensor):
@@ -80,8 +84,10 @@ def solve(
                 engine = data
             if exposure or known:
                 engine = stack.enter_context(exposed(engine, data, exposure, options.tol))
-            for job in (Measure(True, True), *solver_class(options).jobs(options)):
-                engine.prepare(job, np.float64)
+            with assistant.rehearsal():  # the method is not needed until there is a start
+                for job in solver_class(options).jobs(options):
+                    engine.prepare(job, np.float64)
+            engine.prepare(Measure(True, True), np.float64)
             if first is None and options.accelerated:
                 wide_start.prepare(engine)
         engine.watch, begun = monitor.watch, True
