@@ -1,6 +1,7 @@
 # Every target sets up what it needs in $(VENV). `make help` lists them.
 
 VENV ?= .venv
+LOWEST ?= $(VENV)-lowest
 SYSTEM_PYTHON ?= python3
 PY ?= $(VENV)/bin/python
 PYTHON ?= $(PY)
@@ -12,7 +13,7 @@ READY_DEV ?= $(if $(READY),$(VENV)/.ready-dev)
 READY_BENCH ?= $(if $(READY),$(VENV)/.ready-bench)
 
 .DEFAULT_GOAL := help
-.PHONY: help install demo test lint wheel-check
+.PHONY: help install demo test test-lowest lint wheel-check
 
 help: ## list the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | awk -F ':.*## ' '{printf "%-12s %s\n", $$1, $$2}'
@@ -24,6 +25,13 @@ demo: $(READY) ## fit the sample flights at rank 20
 
 test: $(READY_DEV) ## run the tests
 	$(PYTHON) -m pytest -q
+
+test-lowest: ## run the tests on the lowest declared version of every dependency (Python 3.11)
+	test -x $(LOWEST)/bin/pip || $(SYSTEM_PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--constraint $(LOWEST)/constraints.txt --editable '.[dev]'
+	$(LOWEST)/bin/python -m pytest -q
 
 lint: $(READY_DEV) ## run ruff, mypy and the check of the layers
 	$(PYTHON) -m ruff check .

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from kltf.core.result import Result
 from kltf.io.system.signals import handling
@@ -15,6 +16,9 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Result, signal: int) -> None:
         super().__init__(f"the fit was interrupted after {result.sweeps} sweeps")
         self.result, self.signal = result, signal
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.result, self.signal), vars(self)
 
 
 @contextmanager

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import os
-import resource
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -15,8 +14,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from kltf.cli.groups import GroupedCommand
+from kltf.core.cores import usable_cores
 from kltf.core.errors import KltfError, OptionError
 from kltf.io.messages import safe
+from kltf.io.system.console import prepare_streams
+from kltf.io.system.memory import address_space_is_limited
 from kltf.io.system.signals import handling
 from kltf.version import VERSION
 
@@ -124,13 +126,12 @@ def _terminating_as_interrupt() -> Iterator[list[int]]:
 
 def main() -> NoReturn:
     """The entry point of the installed command."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     # Both cost start-up time for nothing: the kernels use no BLAS, and imports make no garbage.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
-    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+    os.environ.setdefault("OMP_NUM_THREADS", str(usable_cores()))  # Arrow knows of no quota
+    if address_space_is_limited():
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own reserves 1 GB
     status = run(sys.argv[1:])
     gc.freeze()  # or the interpreter spends tenths of a second on Numba's objects as it exits

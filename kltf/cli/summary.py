@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +15,7 @@ from kltf.core.result import Result
 from kltf.io.messages import counted, safe
 from kltf.io.record import ENDINGS, to_record
 from kltf.io.report.runs import Run
+from kltf.io.system.console import quoted
 
 
 def show_fit(output: Output, result: Result, folder: str) -> None:
@@ -47,4 +47,4 @@ def _summary(result: Result, folder: str) -> Iterator[RenderableType]:
         zeros = 1 - np.count_nonzero(factor) / factor.size
         sparsity.add_row(safe(mode), f"{len(factor):,}", f"{zeros:.1%}", f"{kkt:.1e}")
     yield from ("", sparsity, "", *heaviest_components(Run(folder, model, result)), "")
-    yield f"Wrote {folder}. To look at it: kltf report {shlex.quote(folder)}"
+    yield f"Wrote {folder}. To look at it: kltf report {quoted(folder)}"

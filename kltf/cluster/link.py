@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import signal
 import threading
 import time
 import warnings
@@ -13,8 +12,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from distributed import Client, LocalCluster
+from distributed import Client
 
+from kltf.cluster.own_cluster import own_cluster
 from kltf.core.cores import usable_cores
 from kltf.core.errors import ClusterError, KltfError
 from kltf.io.messages import printable, reason
@@ -25,6 +25,8 @@ T = TypeVar("T")
 CONNECT_SECONDS = 10
 SILENCE_SECONDS = 15  # without an answer from the scheduler
 NO_WORKER_SECONDS = 120  # time enough for a nanny or a batch system to bring one back
+PAUSE_SECONDS = 15  # for a worker to spill to disk, and go on
+_LONGEST_WAIT = 1.5  # between two checks; a longer gap was no waiting
 _CLOSE_SECONDS = 3
 _ATTEMPTS = 6
 _RESUME = "--resume goes on from the last checkpoint, with or without a cluster."
@@ -37,7 +39,9 @@ class Link:
         self.client, self._name = client, name
         self.workers: dict[str, int] = {}
         self.losses = 0
-        self._answered = self._staffed = time.monotonic()
+        # Patience runs on a clock of the seconds waited, which stands while we are suspended.
+        self._waited = self._answered = self._staffed = self._flowing = 0.0
+        self._looked, self._paused = time.monotonic(), ""
         self._closed = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -47,19 +51,37 @@ class Link:
     def _listen(self) -> None:
         while not self._closed.is_set():
             with suppress(Exception):  # silence is what `_check` looks for
-                before, self.workers = self.workers, dict(self.client.nthreads())
+                found = self.client.sync(self.client.scheduler.identity)["workers"]
+                before, self.workers = self.workers, {at: found[at]["nthreads"] for at in found}
                 self.losses += len(before.keys() - self.workers.keys())
-                self._answered = time.monotonic()
+                self._answered, self._paused = self._waited, self._holding_up(found)
             if self.workers:
-                self._staffed = time.monotonic()
+                self._staffed = self._waited
+            if not self._paused:
+                self._flowing = self._waited
             self._closed.wait(0.5)
 
+    def _holding_up(self, workers: dict[str, Any]) -> str:
+        """A worker that has paused for memory, if our tasks wait while no worker runs any."""
+        paused = [at for at, worker in workers.items() if worker["status"] == "paused"]
+        counts = (worker["metrics"].get("task_counts", {}) for worker in workers.values())
+        if not paused or any(count.get("executing") for count in counts):
+            return ""
+        states = list(self.client.futures.values())
+        return paused[0] if any(state.status in ("pending", "lost") for state in states) else ""
+
     def _check(self) -> None:
-        now = time.monotonic()
+        before, self._looked = self._looked, time.monotonic()
+        self._waited = now = self._waited + min(self._looked - before, _LONGEST_WAIT)
         if now - self._answered > SILENCE_SECONDS or self.client.status != "running":
             raise ClusterError(f"the scheduler {self._name} is lost. {_RESUME}")
         if now - self._staffed > NO_WORKER_SECONDS:
             raise ClusterError(f"the scheduler {self._name} has no workers; start some. {_RESUME}")
+        if now - self._flowing > PAUSE_SECONDS and (worker := self._paused):
+            raise ClusterError(
+                f"the worker {worker} has paused for lack of memory; give the workers more, or "
+                f"start more of them. {_RESUME}"
+            )
 
     def call(self, action: Callable[[], T], watch: Callable[[], None]) -> T:
         """Do `action` on another thread, as `insist` does."""
@@ -139,8 +161,7 @@ def connect(scheduler: Any, local_workers: int | None) -> Iterator[Link]:
             stack.enter_context(_silenced_logs())
             name = target = printable(str(scheduler))
             if scheduler == "local":
-                target = _local_cluster(local_workers or usable_cores())
-                stack.callback(target.close)
+                target = stack.enter_context(own_cluster(local_workers or usable_cores()))
             try:
                 client = Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError, RuntimeError, TypeError) as error:
@@ -150,27 +171,6 @@ def connect(scheduler: Any, local_workers: int | None) -> Iterator[Link]:
             stack.callback(lambda: _done(_in_background(client.close), _CLOSE_SECONDS))
         stack.callback((link := Link(client, name)).close)
         yield link
-
-
-def _local_cluster(workers: int) -> Any:
-    """Its processes inherit that Ctrl-C is ignored: they have to outlast it for the last check."""
-    main = threading.current_thread() is threading.main_thread()
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
-    try:
-        return LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            dashboard=False,
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-    finally:
-        if handler is not None:
-            signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager

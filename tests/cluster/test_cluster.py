@@ -5,7 +5,10 @@ import logging
 import os
 import signal
 import socket
+import subprocess
+import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
@@ -88,7 +91,7 @@ def test_the_default_fit_survives_a_killed_worker(client, parts):
     def kill(report):
         if report.sweep and report.sweep.sweep == 2:
             killed.append(min(client.run(os.getpid).values()))
-            os.kill(killed[0], signal.SIGKILL)
+            os.kill(killed[0], getattr(signal, "SIGKILL", signal.SIGTERM))
 
     there = kltf.fit(parts, 4, scheduler=client, progress=kill)
     assert killed and there.converged
@@ -135,6 +138,37 @@ def test_scheduler_local(command, parts):
     status, _, err = command("fit", parts, "--rank", 2, "--plain", "--max-sweeps", 1,
                              "--scheduler", "local", "--threads", 1, "--out", "m")  # fmt: skip
     assert (status, kltf.load_result("m").sweeps) == (0, 1), err
+
+
+def test_a_script_needs_no_main_guard(parts, tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import sys, kltf\nprint('begun')\noptions = dict(plain=True, max_sweeps=1, threads=1)\n"
+        "print(kltf.fit(sys.argv[1], 2, scheduler='local', **options).sweeps)"
+    )
+    ended = subprocess.run([sys.executable, script, parts], capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("begun\n1\n", "")
+
+
+def test_a_paused_worker_ends_the_wait(client, parts, monkeypatch):
+    def pause_at(share, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = share
+
+    monkeypatch.setattr(link, "PAUSE_SECONDS", 2)
+    client.run(pause_at, 1e-9)
+    try:
+        with pytest.raises(kltf.ClusterError, match=r"paused for lack of memory.*--resume"):
+            kltf.fit(parts, 2, scheduler=client, time_limit=1)
+    finally:
+        client.run(pause_at, 0.8)
+
+
+def test_a_suspended_client_has_not_lost_its_scheduler(client, monkeypatch):
+    """While it is suspended, the clock goes on and no answer is heard."""
+    with link.connect(client, None) as connected:
+        connected.close()
+        clock = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600, sleep=time.sleep)
+        monkeypatch.setattr(link, "time", clock)
+        assert connected.call(lambda: time.sleep(0.3) or "done", lambda: None) == "done"
 
 
 def test_without_dask_the_flag_says_what_to_install(command, parts, monkeypatch):

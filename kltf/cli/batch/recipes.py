@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import hashlib
 import io
 import json
@@ -26,6 +25,7 @@ from kltf.core.cores import usable_cores
 from kltf.core.errors import OptionError
 from kltf.core.method_table import METHODS
 from kltf.io.messages import safe
+from kltf.io.system.locks import try_lock
 
 RUN_NAME = re.compile(r"r(?P<rank>\d+)-(?P<method>\w+)-s(?P<seed>\d+)")
 _OWN_FLAGS = {"--rank": "RANKS", "--method": "METHODS", "--seed": "SEEDS", "--out": "OUT",
@@ -135,14 +135,8 @@ def _take_slot(folder: Path, slots: int) -> None:
     """Hold one of `slots` locks until the process ends, so that no -j overloads the machine."""
     folder.mkdir(exist_ok=True)
     while True:
-        for slot in range(slots):
-            handle = os.open(folder / str(slot), os.O_CREAT | os.O_WRONLY, 0o666)
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                os.close(handle)
-            else:
-                return
+        if any(try_lock(folder / str(slot)) is not None for slot in range(slots)):
+            return
         time.sleep(0.2)
 
 

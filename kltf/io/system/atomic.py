@@ -7,14 +7,20 @@ import itertools
 import os
 import secrets
 import shutil
-import tempfile
-from collections.abc import Iterator
+import sys
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from kltf.core.errors import OutputError
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
 
 
 def check_target(path: PathLike, force: bool = False) -> None:
@@ -44,7 +50,7 @@ def atomic_file(path: PathLike, force: bool = False) -> Iterator[Path]:
             if target.exists():
                 check_target(path, force)  # another run may have finished meanwhile
                 shutil.copymode(target, temporary)
-            os.replace(temporary, target)
+            rename(temporary, target)
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -59,7 +65,29 @@ def writing(path: PathLike) -> Iterator[None]:
         cause = os.strerror(error.errno) if error.errno else str(error)
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         remedy = "free some space" if full else "choose another place"
+        if _may_be_open(error):
+            remedy = f"close any program that has it open, or {remedy}"
         raise OutputError(f"cannot write {path}: {cause}; {remedy}") from error
+
+
+def rename(source: Path, target: Path) -> Path:
+    return patiently(partial(source.replace, target))
+
+
+def patiently(change: Callable[[], T]) -> T:
+    """Windows moves or removes nothing that is open, as new files briefly are in virus scanners."""
+    for pause in _PAUSES:
+        try:
+            return change()
+        except OSError as error:
+            if not _may_be_open(error):
+                raise
+        time.sleep(pause)
+    return change()
+
+
+def _may_be_open(error: OSError) -> bool:
+    return getattr(error, "winerror", None) in (5, 32)  # access denied, sharing violation
 
 
 def resolve(path: PathLike) -> Path:
@@ -72,15 +100,18 @@ def check_writable(folder: Path) -> None:
     nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
     if not nearest.is_dir():
         raise NotADirectoryError(f"{nearest} is not a folder")
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
+    try:  # not by `tempfile`, which on Windows meets a refusal with two billion more names
+        (probe := nearest / f".{secrets.token_hex(6)}.partial").touch()
+        probe.unlink()
     except FileNotFoundError:  # what /proc answers
         raise PermissionError(f"no file can be made in {nearest}") from None
 
 
 def sync(path: Path) -> None:
     """Have a file or a folder reach the disk. Some file systems report a full disk only now."""
-    descriptor = os.open(path, os.O_RDONLY)
+    if sys.platform == "win32" and path.is_dir():
+        return  # it cannot be opened
+    descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     except OSError as error:

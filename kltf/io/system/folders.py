@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 import ctypes
-import fcntl
+import errno
 import hashlib
 import os
 import re
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from kltf.core.errors import OutputError
-from kltf.io.system.atomic import PathLike, check_writable, resolve, sync, writing
+from kltf.io.system.atomic import (
+    PathLike,
+    check_writable,
+    patiently,
+    rename,
+    resolve,
+    sync,
+    writing,
+)
+from kltf.io.system.locks import try_lock, unlock
 
 _PARTIAL = ".kltf-partial"  # being written or removed: never read
 _PENDING = ".kltf-pending"  # whole, and newer than the files around it
+_LOCK = ".kltf-lock"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # from Linux's fcntl.h and fs.h
 
 
@@ -36,7 +47,7 @@ def current(folder: Path) -> Path:
 
 
 def is_vacant(folder: Path) -> bool:
-    return not folder.exists() or (folder.is_dir() and set(os.listdir(folder)) <= {_PARTIAL})
+    return not folder.exists() or (folder.is_dir() and set(os.listdir(folder)) <= {_PARTIAL, _LOCK})
 
 
 def check_folder(path: PathLike, kind: Kind, force: bool = False) -> None:
@@ -61,34 +72,20 @@ def claim(path: PathLike, kind: Kind, force: bool = False) -> Iterator[Path]:
     folder = resolve(path)
     with writing(path):
         folder.parent.mkdir(parents=True, exist_ok=True)
-        # A folder in a read-only parent is never renamed, so it can be its own lock.
-        lock = _beside(folder, ".kltf-lock") if os.access(folder.parent, os.W_OK) else folder
-        descriptor = _lock(lock, path)
+        try:
+            descriptor = try_lock(lock := _beside(folder, _LOCK))
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS) or not folder.is_dir():
+                raise
+            # A folder in a read-only parent is never renamed, so it can hold its own lock.
+            descriptor = try_lock(lock := folder / _LOCK)
+    if descriptor is None:
+        raise OutputError(f"another run is writing {path}; wait for it, or choose another name")
     try:
         check_folder(path, kind, force)  # another run may have finished meanwhile
         yield folder
     finally:
-        with suppress(OSError):
-            lock.unlink()
-        os.close(descriptor)
-
-
-def _lock(lock: Path, path: PathLike) -> int:
-    while True:
-        descriptor = os.open(lock, os.O_RDONLY if lock.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise OutputError(
-                f"another run is writing {path}; wait for it, or choose another name"
-            ) from None
-        except OSError:
-            return descriptor  # a file system without locks
-        with suppress(FileNotFoundError):  # the last holder removed the file that we opened
-            if os.path.samestat(os.fstat(descriptor), lock.stat()):
-                return descriptor
-        os.close(descriptor)
+        unlock(lock, descriptor)
 
 
 @contextmanager
@@ -110,9 +107,9 @@ def replacing(folder: Path, kind: Kind) -> Iterator[Path]:
             for made in (*staged.iterdir(), staged):
                 sync(made)
             if not folder.exists():
-                staged.rename(folder)
+                rename(staged, folder)
             elif in_place or not (_movable(folder, kind) and _exchange(staged, folder)):
-                staged.rename(folder / _PENDING)
+                rename(staged, folder / _PENDING)
                 _settle(folder, kind)
             with suppress(PermissionError):
                 sync(folder.parent)
@@ -145,11 +142,11 @@ def _movable(folder: Path, kind: Kind) -> bool:
 
 def _exchange(staged: Path, folder: Path) -> bool:
     """Swap two folders in one step, where the system and the file system can."""
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    if rename is None:
+    swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if swap is None:
         return False
     shutil.copymode(folder, staged)
-    return rename(_AT_FDCWD, bytes(staged), _AT_FDCWD, bytes(folder), _RENAME_EXCHANGE) == 0
+    return swap(_AT_FDCWD, bytes(staged), _AT_FDCWD, bytes(folder), _RENAME_EXCHANGE) == 0
 
 
 def _settle(folder: Path, kind: Kind) -> None:
@@ -162,17 +159,17 @@ def _settle(folder: Path, kind: Kind) -> None:
             if old.is_dir() and not old.is_symlink():
                 shutil.rmtree(old)
             else:
-                old.unlink()
+                patiently(old.unlink)
     for new in pending.iterdir():
         try:
             os.link(new, folder / new.name)
         except OSError:
             shutil.copyfile(new, folder / new.name)
             sync(folder / new.name)
-    shutil.rmtree(pending.rename(folder / _PARTIAL))
+    shutil.rmtree(rename(pending, folder / _PARTIAL))
 
 
 def remove(folder: Path) -> None:
     """Remove a folder so that no part of it stays under its name."""
     shutil.rmtree(doomed := _beside(folder, _PARTIAL), ignore_errors=True)
-    shutil.rmtree(folder.rename(doomed))
+    shutil.rmtree(rename(folder, doomed))

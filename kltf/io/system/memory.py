@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from kltf.core import cgroups
 from kltf.core.errors import LimitError, OptionError
 from kltf.core.limits import MAX_RANK, check_shape
 
@@ -15,7 +15,6 @@ MAX_LINE = 16 * 2**20  # bytes
 MAX_COLUMNS = 10_000
 
 _PROC = Path("/proc")
-_CGROUP = Path("/sys/fs/cgroup")
 
 
 def check_rank(rank: int) -> None:
@@ -55,23 +54,46 @@ def format_bytes(size: float) -> str:
     return f"{size:.3g} PB"
 
 
+def address_space_is_limited() -> bool:
+    return "ulimit -v" in dict(_ulimits({}))
+
+
 def _figures(path: Path) -> dict[str, int]:
     """The lines `name number` of a kernel file."""
-    try:
-        rows = [line.split() for line in path.read_text(errors="replace").splitlines()]
-    except OSError:
-        return {}
+    rows = [line.split() for line in cgroups.text(path).splitlines()]
     return {row[0].rstrip(":"): int(row[1]) for row in rows if len(row) > 1 and row[1].isdecimal()}
 
 
 def _caps() -> Iterator[tuple[int, str]]:
     """The room under each cap, with the cap's name."""
-    status, machine = _figures(_PROC / "self/status"), _figures(_PROC / "meminfo")
-    if "MemAvailable" in machine:
-        yield 1024 * (machine["MemAvailable"] + machine.get("SwapFree", 0)), "this machine"
-    else:
-        with suppress(AttributeError, ValueError, OSError):
-            yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "this machine"
+    status = _figures(_PROC / "self/status")
+    for room in _machine():
+        yield room, "this machine"
+    for name, room in _ulimits(status):
+        yield room, name
+    for group in cgroups.groups("memory"):
+        for cap in cgroups.numbers(group / "memory.max", group / "memory.limit_in_bytes"):
+            yield (
+                cap - max(_in_use(group), 1024 * status.get("RssAnon", 0)),
+                "the container's limit",
+            )
+
+
+def _machine() -> Iterator[int]:
+    if sys.platform != "linux":
+        import psutil
+
+        memory = psutil.virtual_memory()
+        # macOS keeps its memory full, and compresses it or makes swap files when more is needed.
+        room = memory.total if sys.platform == "darwin" else memory.available
+        with suppress(OSError, RuntimeError):
+            room += psutil.swap_memory().free
+        yield room
+    elif "MemAvailable" in (machine := _figures(_PROC / "meminfo")):
+        yield 1024 * (machine["MemAvailable"] + machine.get("SwapFree", 0))
+
+
+def _ulimits(status: dict[str, int]) -> Iterator[tuple[str, int]]:
     if sys.platform != "win32":
         import resource
 
@@ -81,23 +103,12 @@ def _caps() -> Iterator[tuple[int, str]]:
         ):
             cap = resource.getrlimit(kind)[0]
             if cap != resource.RLIM_INFINITY:
-                yield cap - 1024 * status.get(used, 0), name
-    for cap in _container_caps():
-        yield cap - 1024 * status.get("RssAnon", 0), "the container's limit"
+                yield name, cap - 1024 * status.get(used, 0)
 
 
-def _container_caps() -> Iterator[int]:
-    """The memory limits of this process's control group and its ancestors (versions 1 and 2)."""
-    try:
-        lines = (_PROC / "self/cgroup").read_text(errors="replace").splitlines()
-    except OSError:
-        return
-    for line in lines:
-        _, controllers, group = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        name = "memory.limit_in_bytes" if controllers else "memory.max"
-        inner = Path(group.lstrip("/"))
-        for folder in (inner, *inner.parents):
-            with suppress(OSError, ValueError):  # absent, or "max"
-                yield int((_CGROUP / controllers / folder / name).read_text())
+def _in_use(group: Path) -> int:
+    """By all processes of a control group, less the caches that the system can drop."""
+    stat = _figures(group / "memory.stat")
+    caches = ("active_file", "inactive_file", "slab_reclaimable")
+    spare = sum(stat.get(f"total_{name}", stat.get(name, 0)) for name in caches)
+    return sum(cgroups.numbers(group / "memory.current", group / "memory.usage_in_bytes")) - spare

@@ -153,14 +153,14 @@ def opened(path: str | os.PathLike[str], encoding: str | None = None) -> Iterato
             raise DataError(f"{where}: there is no such file. Check the path.")
     with ExitStack() as stack:
         if name == "-" or not (matches or place.is_file() or place.is_dir()):
-            copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="kltf-"))
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kltf-")), "data")
             try:
                 pipe = sys.stdin.buffer if name == "-" else stack.enter_context(place.open("rb"))
-                shutil.copyfileobj(pipe, copy, _READ)
-                copy.flush()
+                with copy.open("wb") as file:
+                    shutil.copyfileobj(pipe, file, _READ)
             except OSError as error:
                 raise DataError(f"{where}: cannot be read: {reason(error)}.") from None
-            place = Path(copy.name)
+            place = copy
         source = Source(place, where, encoding, matches)
         with source.stack:
             yield source

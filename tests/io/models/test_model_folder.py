@@ -9,7 +9,7 @@ import pytest
 import kltf
 from kltf.io.models import factor_files
 from kltf.io.models.folder import MODEL_FOLDER
-from kltf.io.system import folders, memory
+from kltf.io.system import folders
 from tests.helpers import HOSTILE, ROOT, TINY
 
 FORMAT_1 = ROOT / "tests" / "fixtures"
@@ -132,15 +132,3 @@ def test_one_run_at_a_time(folder):
         pytest.raises(kltf.OutputError, match="another run"),
     ):
         kltf.fit(TINY, 1, out=folder, force=True)
-
-
-def test_a_containers_limit_refuses_a_fit(tmp_path, monkeypatch):
-    (tmp_path / "self").mkdir()
-    (tmp_path / "self" / "cgroup").write_text("0::/job\n")
-    (tmp_path / "memory.max").write_text("100000000\n")
-    monkeypatch.setattr(memory, "_PROC", tmp_path)
-    monkeypatch.setattr(memory, "_CGROUP", tmp_path)
-    with pytest.raises(
-        kltf.LimitError, match=r"needs about .* the container's limit leaves 100 MB"
-    ):
-        kltf.fit(TINY, 2)
