@@ -1,78 +1,109 @@
-"""`make bench-read`: from a TSV file to a tensor, beside PyArrow's own read of that file."""
+"""`make bench-read`: from a file to a tensor, beside the release and each format's usual reader."""
 
 from __future__ import annotations
 
 import argparse
+import io
+import subprocess
 import sys
+import tarfile
 import tempfile
 from pathlib import Path
 from statistics import median
-
-import numpy as np
-import pyarrow as pa
-from pyarrow import csv
+from typing import NamedTuple
 
 from benchmarks.process import watch
+from benchmarks.read_files import FILES
 from benchmarks.store import machine
 from benchmarks.tables import figure, table
 
-_SIZES = (100_000, 20_000, 1000)
-_BATCH = 1_000_000
+RELEASE = "f9dc049"
+_ROOT = Path(__file__).parents[1]
 _TIMED = "import sys, time; {}; began = time.perf_counter(); {}; print(time.perf_counter() - began)"
-_ARROW = _TIMED.format(
-    "from pyarrow import csv",
-    "csv.read_csv(sys.argv[1], parse_options=csv.ParseOptions(delimiter='\\t'))",
+_OURS = _TIMED.format(
+    "sys.path.insert(0, sys.argv[2]); import h5py; from kltf import read", "read(sys.argv[1])"
 )
-_OURS = _TIMED.format("from kltf import read", "read(sys.argv[1])")
+_PEERS = {
+    "PyArrow": _TIMED.format(
+        "from pyarrow import csv",
+        "csv.read_csv(sys.argv[1], parse_options=csv.ParseOptions(delimiter='\\t'))",
+    ),
+    "anndata": _TIMED.format("import anndata", "anndata.read_h5ad(sys.argv[1])"),
+    "scanpy .h5": _TIMED.format("import scanpy", "scanpy.read_10x_h5(sys.argv[1])"),
+    "scanpy folder": _TIMED.format("import scanpy, scipy.io", "scanpy.read_10x_mtx(sys.argv[1])"),
+}
 
 
-def _write(path: Path, rows: int, labels: str) -> None:
-    """Cells in random order, so that the reader has to sort them."""
-    rng = np.random.default_rng(0)
-    names = [pa.array(np.arange(1, size + 1)) for size in _SIZES]
-    if labels == "text":
-        names[:2] = [
-            pa.array([f"{word}{k}" for k in range(n)])
-            for word, n in zip(("user", "item"), _SIZES, strict=False)
-        ]
-    with path.open("wb") as file:
-        file.write(b"a\tb\tc\tcount\n")
-        for _ in range(0, rows, _BATCH):
-            columns = [own.take(rng.integers(len(own), size=_BATCH)) for own in names]
-            batch = pa.table([*columns, pa.array(rng.geometric(0.5, _BATCH))], list("abcn"))
-            csv.write_csv(
-                batch,
-                file,
-                csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none"),
-            )
+class _Timing(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def _unpack_release(folder: Path) -> bool:
+    """Only a clone with its history has it."""
+    done = subprocess.run(["git", "-C", _ROOT, "archive", RELEASE, "kltf"], capture_output=True)
+    if not done.returncode:
+        with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
+            archive.extractall(folder, filter="data")
+    return not done.returncode
+
+
+def _time(commands: dict[str, tuple[object, ...]], repeats: int) -> dict[str, _Timing]:
+    """In turns, each in a new process. Imports are not timed."""
+    runs = [{who: watch(*words) for who, words in commands.items()} for _ in range(repeats)]
+    return {
+        who: _Timing(
+            median(float(run[who].output) for run in runs), max(run[who].megabytes for run in runs)
+        )
+        for who in commands
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--millions", nargs="+", type=int, default=[10, 100])
-    lines = []
-    for k, millions in enumerate(parser.parse_args().millions):
-        for labels in ("integers",) if k else ("integers", "text"):
-            with tempfile.TemporaryDirectory() as scratch:
-                _write(path := Path(scratch, "data.tsv"), millions * 10**6, labels)
-                runs = [
-                    [watch(sys.executable, "-c", code, path) for code in (_ARROW, _OURS)]
-                    for _ in range(1 if k else 5)
-                ]
-            theirs, ours = (median(float(pair[n].output) for pair in runs) for n in (0, 1))
-            peak = max(pair[1].megabytes for pair in runs)
-            lines.append(
-                [
-                    f"{millions} million",
-                    labels,
-                    figure(theirs),
-                    figure(ours),
-                    f"{ours / theirs:.1f}x",
-                    f"{peak:,.0f}",
-                ]
-            )
+    parser.add_argument("--millions", nargs="+", type=float, default=[3, 30], help="of nonzeros")
+    parser.add_argument("--only", default="", help="the files whose names hold this")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peer", default=sys.executable, help="a Python that has scanpy")
+    given, lines = parser.parse_args(), []
+    found = "import importlib.util as u, sys; sys.exit(not u.find_spec('scanpy'))"
+    scanpy = not subprocess.run([given.peer, "-c", found]).returncode
+    with tempfile.TemporaryDirectory() as release:
+        released = _unpack_release(Path(release))
+        for name, (peer, write) in FILES.items():
+            for millions in given.millions if given.only in name else ():
+                with tempfile.TemporaryDirectory() as scratch:
+                    write(path := Path(scratch, "data"), int(millions * 10**6))
+                    commands: dict[str, tuple[object, ...]] = {
+                        "kltf": (sys.executable, "-c", _OURS, path, _ROOT)
+                    }
+                    if released and peer in (None, "PyArrow"):
+                        commands["release"] = (sys.executable, "-c", _OURS, path, release)
+                    if peer == "PyArrow" or (peer and scanpy):
+                        python = sys.executable if peer == "PyArrow" else given.peer
+                        commands["peer"] = (python, "-c", _PEERS[peer], path)
+                    times = _time(commands, given.repeats)
+                ours = times["kltf"]
+                ratios = {who: f"{ours.seconds / own.seconds:.2f}x" for who, own in times.items()}
+                beside = f"{ratios['peer']} {str(peer).split()[0]}" if "peer" in ratios else ""
+                lines.append([name, f"{millions:g}", figure(ours.seconds), f"{ours.megabytes:,.0f}",
+                              ratios.get("release", ""), beside])  # fmt: skip
     print(f"{machine()}\n")
-    print(table(["rows", "labels", "PyArrow, s", "kltf, s", "ratio", "kltf's peak, MB"], lines))
+    print(
+        table(
+            [
+                "file",
+                "million nonzeros",
+                "s",
+                "peak MB",
+                "of the release's time",
+                "of another reader's",
+            ],
+            lines,
+        )
+    )
+    if not (released and scanpy):
+        print(f"\nComparisons need the commit {RELEASE} in Git, and scanpy; one is absent.")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -30,12 +31,13 @@ def pick(names: Sequence[str], wanted: str | None, where: str, noun: str) -> str
 
 def pick_array(shapes: Mapping[str, Sequence[int]], wanted: str | None, where: str) -> str:
     """Among arrays of numbers. Scalars and vectors beside a matrix are not the data."""
-    usable = [name for name, shape in shapes.items() if len(shape) > 1 and min(shape) > 0]
+    usable = [name for name, shape in shapes.items() if len(shape) > 1 and math.prod(shape) > 1]
     if wanted is not None:
         return pick(list(shapes), wanted, where, "array of numbers")
     full = [name for name in usable if sum(size > 1 for size in shapes[name]) > 1]
+    usable = usable or [name for name in shapes if len(shapes) == 1 < len(shapes[name])]
     if not usable and shapes:
-        raise DataError(f"{where}: holds {listed(list(shapes))}, and none has two or more axes.")
+        raise DataError(f"{where}: holds {listed(list(shapes))}, and no array of two or more axes.")
     name = pick(full or usable, None, where, "array of numbers")
     if _INDICES.fullmatch(name):
         raise DataError(

@@ -77,9 +77,11 @@ def _from_hdf5(name: str, node: hdf5.Node) -> Iterator[tuple[str, _Variable]]:
     elif node.is_group:
         for field in node.names() if name.count(".") < _DEEPEST else ():
             yield from _from_hdf5(f"{name}.{field}", node[field])
+    elif node.attribute("MATLAB_class") not in (None, *_NUMBERS):
+        return
     elif node.attribute("MATLAB_empty"):
         yield name, _Variable((0, 0), lambda: Dense(np.zeros((0, 0))))
-    elif node.attribute("MATLAB_class") in (None, *_NUMBERS) and node.item.dtype.kind in "biufcV":
+    elif node.item.dtype.kind in "biufcV":
         yield name, _Variable(node.item.shape[::-1], lambda: Dense(node.dataset(), flipped=True))
 
 

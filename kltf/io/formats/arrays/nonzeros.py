@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kltf.core.arrays import Array
-from kltf.core.cells import in_parallel
+from kltf.core.cells import in_parallel, worker_count
 from kltf.core.errors import DataError
 from kltf.io.system.memory import check_declared, require_memory
 from kltf.io.tabular.matrix import Matrix
 
 _STEP = 1 << 18  # values: they are checked while they are in the cache
-_DENSE_STEP = 1 << 21
+_DENSE_STEP = 1 << 20
 _SORTING = 48  # bytes per nonzero
 _MODERATE = 1e100  # no sum of such values reaches the limit on the total
 
@@ -123,25 +125,41 @@ def _listed(array: Listed, shape: tuple[int, ...], where: str) -> Matrix:
     return Matrix.sparse(np.array(coords, np.int32), data, shape, where)
 
 
-def _slabs(data: Any) -> Iterator[tuple[int, Array]]:
-    """Runs of the first axis, in whole chunks if the file has those."""
-    rows = (getattr(data, "chunks", None) or (1,))[0]
+class _Slab(NamedTuple):
+    """The nonzeros of a run of the first axis."""
+
+    first: int
+    shape: tuple[int, ...]
+    places: Array
+    values: Array
+
+
+def _slabs(data: Any) -> Iterator[_Slab]:
+    """They are read in turn, in whole chunks if the file has those, and searched on threads."""
+
+    def search(first: int, slab: Array) -> _Slab:
+        places = np.flatnonzero((flat := slab.ravel()) != 0)
+        narrow = places.astype(np.uint32) if slab.size < 2**32 else places
+        return _Slab(first, slab.shape, narrow, flat.take(places))
+
+    rows, threads = (getattr(data, "chunks", None) or (1,))[0], worker_count()
     step = rows * max(_DENSE_STEP // (rows * math.prod(data.shape[1:])), 1)
-    for first in range(0, data.shape[0], step):
-        yield first, np.ascontiguousarray(data[first : first + step])
+    running: deque[Future[_Slab]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(0, data.shape[0], step):
+            running.append(pool.submit(search, first, data[first : first + step]))
+            if len(running) > threads:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
 
 
 def _dense(array: Dense, where: str) -> Matrix:
     order, parts, count, checked = len(array.shape), [], 0, 0
-    for first, slab in _slabs(array.data):
-        marked = slab.ravel() != 0
-        count += int(np.count_nonzero(marked))
-        if count > checked + _DENSE_STEP:
+    for slab in _slabs(array.data):
+        parts.append(slab)
+        if (count := count + len(slab.values)) > checked + _DENSE_STEP:
             _require((checked := count) * (4 * order + 24), where)
-        places = np.flatnonzero(marked)
-        narrow = places.astype(np.uint32) if slab.size < 2**32 else places
-        parts.append((first, slab.shape, narrow, slab.ravel().take(places)))
-    starts = np.cumsum([0, *(len(part[2]) for part in parts)])
+    starts = np.cumsum([0, *(len(part.values) for part in parts)])
     coords, values = np.empty((order, count), np.int32), np.empty(count)
     turned = coords[::-1] if array.flipped else coords
 
@@ -169,27 +187,50 @@ def _compressed(array: Compressed, shape: tuple[int, ...], where: str) -> Matrix
     lengths, count = np.diff(pointers), int(pointers[-1])
     if pointers[0] or lengths.min() < 0 or count > min(len(array.data), len(array.indices)):
         raise _damaged(where, "its pointers do not go with its values")
-    _require(20 * count, where)
+    _require((40 if array.flipped else 20) * count, where)
+    if array.flipped:
+        return _compressed(_by_rows(array, pointers, where), shape, where)
     coords, values = np.empty((2, count), np.int32), np.empty(count)
-    major, minor = coords[::-1] if array.flipped else coords
+    major, minor = coords
     cuts = sorted({0, *np.searchsorted(pointers, np.arange(0, count, _STEP)).tolist(), rows})
     steps = [(first, stop) for first, stop in pairwise(cuts) if pointers[first] < pointers[stop]]
 
     def fill(k: int) -> int | None:
         first, stop = steps[k]
         own = slice(int(pointers[first]), int(pointers[stop]))
-        index, data = array.indices[own], array.data[own]
-        if index.min() < 0 or index.max() >= columns:
-            raise _damaged(where, "an index is outside its shape")
-        major[own] = np.repeat(np.arange(first, stop, dtype=np.int32), lengths[first:stop])
+        index, data = _within(array.indices[own], columns, where), array.data[own]
         minor[own], heads = index, pointers[first:stop] - own.start
-        if not (rising := array.flipped or _rises(minor[own], heads)):
-            data = data.take(_sort_rows(major[own] - first, minor[own], columns))
-            rising = _rises(minor[own], heads)
+        major[own] = np.repeat(np.arange(first, stop, dtype=np.int32), lengths[first:stop])
+        if not (rising := _rises(minor[own], heads)):
+            if rising := _rises(-minor[own], heads):  # Cell Ranger's fall
+                order = np.repeat(2 * heads + lengths[first:stop] - 1, lengths[first:stop])
+                order -= np.arange(len(order))
+            else:
+                order = _row_order(major[own] - first, minor[own], columns)
+            minor[own], data = minor[own].take(order), data.take(order)
+            rising = rising or _rises(minor[own], heads)
         values[own] = data
-        return _fractions(data) if rising and not array.flipped else None
+        return _fractions(data) if rising else None
 
     return _tidied(Matrix.sparse(coords, values, shape, where), in_parallel(fill, len(steps)))
+
+
+def _within(index: Array, size: int, where: str) -> Array:
+    if len(index) and (index.min() < 0 or index.max() >= size):
+        raise _damaged(where, "an index is outside its shape")
+    return index
+
+
+def _by_rows(array: Compressed, pointers: Array, where: str) -> Compressed:
+    from scipy import sparse
+
+    count = int(pointers[-1])
+    index, data = _within(array.indices[:count], array.shape[0], where), array.data[:count]
+    small = np.int32 if count < 2**31 else np.int64
+    data = data.astype(np.promote_types(data.dtype, np.float32), copy=False)
+    parts = data, index.astype(small, copy=False), pointers.astype(small)
+    rows = sparse.csc_array(parts, shape=array.shape).tocsr()
+    return Compressed(rows.data, rows.indices, rows.indptr, array.shape)
 
 
 def _rises(index: Array, heads: Array) -> bool:
@@ -200,15 +241,12 @@ def _rises(index: Array, heads: Array) -> bool:
     return bool(rising.all())
 
 
-def _sort_rows(rows: Array, index: Array, columns: int) -> Array:
-    """Sort `index` in place within each row, and return the permutation."""
+def _row_order(rows: Array, index: Array, columns: int) -> Array:
+    """The permutation that sorts `index` within each row."""
     key, bits = rows.astype(np.int64) * columns + index, len(index).bit_length()
     if (int(rows[-1]) + 1) * columns >> (63 - bits):
-        order = key.argsort()
-    else:  # plain numbers sort many times faster than a permutation is found
-        key <<= bits
-        key |= np.arange(len(key))
-        key.sort()
-        order = key & ((1 << bits) - 1)
-    index[:] = index.take(order)
-    return order
+        return key.argsort()
+    key <<= bits  # plain numbers sort many times faster than a permutation is found
+    key |= np.arange(len(key))
+    key.sort()
+    return key & ((1 << bits) - 1)
