@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import math
+import os
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +19,7 @@ from kltf.io.text.decompress import Source
 from kltf.io.text.lines import decode
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
+_HEAP = b"GCOL\x01\0\0\0"
 _TEXT = 100  # bytes that a short string takes in Python
 _DAMAGE = (
     OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError, AttributeError,
@@ -28,11 +32,39 @@ def opened(source: Source) -> Node:
     import h5py
 
     with Node(None, source.where).guarded():
-        try:  # a lock fails on some file systems, and while a notebook has the file open
-            file = h5py.File(source.path, "r", locking=False)
-        except OSError:  # or this very process has it open, in another way
-            file = h5py.File(source.stack.enter_context(source.path.open("rb")), "r")
+        file = h5py.File(source.stack.enter_context(_Watched(source.path)), "r")
         return Node(source.stack.enter_context(file), source.where)
+
+
+class _Watched(io.FileIO):
+    """The HDF5 library loops for ever on a heap of strings with a wrong size in it.
+
+    Read through Python, a file also takes no lock, which a notebook that has it open would hold.
+    """
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        done = 0
+        while done < len(view) and (count := super().readinto(view[done:])):  # 2 GB at most
+            done += count
+        if view[:8] == _HEAP and done >= 16:
+            (size,) = struct.unpack_from("<Q", view, 8)
+            if not 16 <= size <= os.fstat(self.fileno()).st_size - start:
+                raise OSError("a heap of strings has a wrong size")
+            self.seek(start)
+            _check_heap(self.read(size))
+            self.seek(start + done)
+        return done
+
+
+def _check_heap(heap: bytes) -> None:
+    """Each object has a word with its number and a word with its size. Number 0 is free space."""
+    words, at = struct.unpack_from(f"<{len(heap) // 8}Q", heap), 2
+    while (left := len(words) - at) > 1:
+        size = (words[at + 1] + 7 >> 3) + (2 if words[at] & 0xFFFF else 0)
+        if not 2 <= size <= left:
+            raise OSError("a heap of strings is broken")
+        at += size
 
 
 class _Absent(KeyError):
