@@ -42,8 +42,8 @@ bench-quick: bench ## the same on real data with one seed, in a few minutes
 bench-docs: | $(READY) ## copy the tables of `make bench` into docs/performance.md
 	@$(PYTHON) -m benchmarks.page docs/performance.md $(call quote,$(or $(OUT),runs/bench))
 
-bench-read: | $(READY) ## time the text reader beside PyArrow (docs/files.md)
-	@$(PYTHON) -m benchmarks.reading $(call option,--millions,MILLIONS)
+bench-read: | $(READY_BENCH) ## time the readers beside the release and others (docs/formats.md)
+	@$(PYTHON) -m benchmarks.reading $(call option,--millions,MILLIONS) $(call option,--peer,PEER)
 
 bench-scale: | $(READY_BENCH) ## measure large tensors and a cluster (docs/scale.md)
 	@$(PYTHON) -m benchmarks.scale $(out_option) $(call option,--parts,PARTS) \

@@ -28,6 +28,8 @@ _REMEDY = "Choose like files with a pattern in quotes, as in 'logs/*.csv'."
 
 
 def read_folder(source: Source, reading: Reading, open_source: Opener) -> Any:
+    if any(os.path.exists(source.path / name) for name in (".zgroup", ".zarray", "zarr.json")):
+        raise DataError(f"{source.where}: is a Zarr store. Save it as .h5ad or .npy.")
     files = files_in(source.path) if source.matches is None else _matched(source, source.matches)
     named = any(file.path.suffix == ".parquet" for file in files)
     if named or Source(files[0].path, files[0].where).magic.startswith(parquet.MAGIC):
@@ -53,7 +55,9 @@ def read_folder(source: Source, reading: Reading, open_source: Opener) -> Any:
         return tables[0]
     sizes = [os.path.getsize(file.path) for file in filled]
     # A short file says little about its header and its separator.
-    model = max(zip(tables, sizes, strict=True), key=lambda pair: (pair[0].header, pair[1]))[0]
+    first = next((table for table in tables if table.header), None)
+    alike = [n for n, table in enumerate(tables) if not first or table.names == first.names]
+    model = tables[max(alike, key=sizes.__getitem__)]
     for n, (file, table) in enumerate(zip(filled, tables, strict=True)):
         if table.names != model.names and table.format == model.format and not table.header:
             tables[n] = opened(file, header=model.header, delimiter=model.delimiter)

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from kltf.core.errors import LimitError
+from kltf.core.errors import DataError, LimitError
 from kltf.io.formats import parquet
 from kltf.io.formats.arrays import hdf5, npy
 from kltf.io.formats.records import ipc
@@ -19,8 +19,14 @@ _BINARY = (parquet.MAGIC, hdf5.MAGIC, npy.MAGIC, *ipc.MAGICS, b"MATLAB 5.0 MAT",
 
 
 def is_packed(source: Source) -> bool:
+    """What is often found packed, and cannot be read, is refused by name."""
     with closing(source.raw_chunks()) as chunks:
-        return next(chunks).startswith(_BINARY)
+        first = next(chunks)
+    if first[257:262] == b"ustar":
+        raise DataError(f"{source.where}: is a tar archive. Unpack it, and give its folder.")
+    if first.startswith((b"X\n\0\0\0", b"RDX2\nX\n", b"RDX3\nX\n")):
+        raise DataError(f"{source.where}: is a file of R. Save the counts as text, .mtx or .h5ad.")
+    return first.startswith(_BINARY) and not first.startswith(source.magic)
 
 
 def unpacked(source: Source) -> Source:

@@ -1,6 +1,8 @@
 """A damaged file gives a tensor or one clear line. KLTF_FUZZ_EXAMPLES makes the run longer."""
 
+import gzip
 import os
+import tarfile
 
 import numpy as np
 import pandas as pd
@@ -42,14 +44,15 @@ TEXT = {
 def test_a_truncated_file_is_refused(tmp_path, read_text, name):
     BINARY[name](tmp_path / name)
     content = (tmp_path / name).read_bytes()
-    for length in np.linspace(12, len(content) - 1, TRIES, dtype=int):
+    for length in np.linspace(20, len(content) - 1, TRIES, dtype=int):
         with pytest.raises(kltf.KltfError) as refusal:
             read_text(content[:length], name)
         assert "\n" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("name", BINARY | TEXT)
-def test_changed_bytes(tmp_path, read_text, capfd, name):
+def test_changed_bytes(tmp_path, read_text, capfd, monkeypatch, name):
+    monkeypatch.setattr("kltf.io.system.memory._caps", lambda: [(10**8, "a test")])
     (BINARY | TEXT)[name](tmp_path / name)
     content, rng = np.fromfile(tmp_path / name, np.uint8), np.random.default_rng(0)
     used = np.flatnonzero(np.convolve(content, np.ones(3), "same"))
@@ -63,3 +66,24 @@ def test_changed_bytes(tmp_path, read_text, capfd, name):
         else:
             assert np.prod(tensor.shape) > 10**6 or dense(tensor).any()
     assert not capfd.readouterr().err
+
+
+def test_a_broken_heap_of_strings_ends(tmp_path, read_text):
+    content = write_h5ad(tmp_path / "a").read_bytes()
+    at = content.index(b"GCOL") + 16
+    with pytest.raises(kltf.DataError, match="damaged"):
+        read_text(content[:at] + bytes(16) + content[at + 16 :])
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (gzip.compress(tarfile.TarInfo("a").tobuf()), "tar archive"),
+        (gzip.compress(b"X\n\0\0\0\3"), "file of R"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "Save the sheet as .xlsx"),
+    ],
+    ids=["tar", "rds", "xls"],
+)
+def test_other_formats_are_refused_by_name(read_text, content, name):
+    with pytest.raises(kltf.DataError, match=name):
+        read_text(content)

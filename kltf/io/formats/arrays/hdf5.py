@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from kltf.core.errors import DataError, KltfError
@@ -31,9 +32,9 @@ def opened(source: Source) -> Node:
     """The root. The file stays open as long as the source does."""
     import h5py
 
-    with Node(None, source.where).guarded():
+    with Node(None, source).guarded():
         file = h5py.File(source.stack.enter_context(_Watched(source.path)), "r")
-        return Node(source.stack.enter_context(file), source.where)
+        return Node(source.stack.enter_context(file), source)
 
 
 class _Watched(io.FileIO):
@@ -67,6 +68,14 @@ def _check_heap(heap: bytes) -> None:
         at += size
 
 
+def _check_type(kind: Any) -> None:
+    """A damaged type of string passes for a list, and reading that crashes the library."""
+    for name in kind.names or ():
+        _check_type(kind[name])
+    if kind.kind == "O" and not any((kind.metadata or {}).get("vlen") is t for t in (str, bytes)):
+        raise TypeError("a value is neither a number nor text")
+
+
 class _Absent(KeyError):
     pass
 
@@ -74,8 +83,8 @@ class _Absent(KeyError):
 class Node:
     """A group or a dataset. It never leads into another file, or to more than the memory holds."""
 
-    def __init__(self, item: Any, where: str) -> None:
-        self.item, self.where = item, where
+    def __init__(self, item: Any, source: Source) -> None:
+        self.item, self.where, self._source = item, source.where, source
         self.is_group = hasattr(item, "keys")
 
     @contextmanager
@@ -103,11 +112,15 @@ class Node:
             if hasattr(link, "filename"):
                 raise DataError(f"{self.where}: {printable(path)} is kept in another file.")
             item = item[name]
-        return Node(item, self.where)
+        return Node(item, self._source)
 
     def attribute(self, *names: str) -> Any:
         """The first of these that is there, or None. Text comes as `str`."""
-        value = next((self.item.attrs[name] for name in names if name in self.item.attrs), None)
+        attributes = self.item.attrs
+        if (name := next((name for name in names if name in attributes), None)) is None:
+            return None
+        _check_type(attributes.get_id(name).dtype)
+        value = attributes[name]
         if getattr(value, "shape", None) == (1,) and value.dtype.kind in "SO":  # as R writes it
             value = value[0]
         return decode(value) if isinstance(value, bytes) else value
@@ -117,12 +130,20 @@ class Node:
         item, place = self.item, f"{self.where}: {printable(self.item.name.lstrip('/'))}"
         if item.external or item.is_virtual:
             raise DataError(f"{place} is kept in other files, which kltf does not open.")
+        _check_type(item.dtype)
         each = item.dtype.itemsize + _TEXT * (item.dtype.kind in "OSV")
         require_memory(each * (math.prod(item.shape) + math.prod(item.chunks or ())), place)
         return item
 
     def read(self) -> Any:
-        return self.dataset()[()]
+        item = self.dataset()
+        if item.dtype.kind == "O" and (start := item.id.get_offset()) is not None:
+            # A string is stored as its length and its place, and the length is allocated unseen.
+            with self._source.path.open("rb") as file:
+                lengths = np.fromfile(file, "<u4", item.id.get_storage_size() // 4, offset=start)
+            if lengths[::4].max(initial=0) > self._source.path.stat().st_size:
+                raise ValueError("a string is longer than the file")
+        return item[()]
 
     def texts(self) -> list[str]:
         return texts(self.read())

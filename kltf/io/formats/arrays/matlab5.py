@@ -31,7 +31,7 @@ def version(source: Source) -> float | None:
     """Version 4 has no mark, so its name has to tell."""
     with source.path.open("rb") as file:
         head = file.read(_HEADER)
-    if head[124:] in (b"\0\2IM", b"\2\0MI"):
+    if head[124:] in (b"\0\2IM", b"\2\0MI") or head.startswith(b"MATLAB 7.3 MAT-file"):
         return 7.3
     if head[124:] in (b"\0\1IM", b"\1\0MI") or (head.startswith(b"MATLAB 5.0 MAT-file")):
         return 5
@@ -109,6 +109,8 @@ def _check(content: memoryview, order: str) -> int:
         return 0
     flags, _ = struct.unpack(order + "II", parts[0][1])
     kind, inner = flags & 0xFF, [part for kind, part in parts if kind == _MATRIX]
+    if not _CELL <= kind <= _OPAQUE:
+        raise ValueError("an array is of no known class")
     for part in inner:
         _check(part, order)
     if kind == _OPAQUE:

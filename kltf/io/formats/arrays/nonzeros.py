@@ -187,7 +187,7 @@ def _compressed(array: Compressed, shape: tuple[int, ...], where: str) -> Matrix
     lengths, count = np.diff(pointers), int(pointers[-1])
     if pointers[0] or lengths.min() < 0 or count > min(len(array.data), len(array.indices)):
         raise _damaged(where, "its pointers do not go with its values")
-    _require((40 if array.flipped else 20) * count, where)
+    _require((40 if array.flipped else 20) * count + 40 * sum(shape), where)
     if array.flipped:
         return _compressed(_by_rows(array, pointers, where), shape, where)
     coords, values = np.empty((2, count), np.int32), np.empty(count)

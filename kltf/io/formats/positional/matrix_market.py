@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -43,6 +45,8 @@ def read_matrix_market(source: Source, reading: Reading) -> Table | Matrix:
     if layout == "coordinate":
         table = header.entries((rows, columns), entries[0], values=field != "pattern")
         table.numeric[:2], table.spare = (False, False), {2} if reading.events else set()
+        if any(map(os.path.exists, _barcodes(source))):
+            table.notes.append("give the folder instead, to read it as 10x's cells and genes")
         if symmetry == "general":
             return table
         return _mirrored(as_matrix(table, reading))
@@ -58,11 +62,16 @@ def read_matrix_market(source: Source, reading: Reading) -> Table | Matrix:
     return matrix if symmetry == "general" else _mirrored(matrix)
 
 
+def _barcodes(source: Source) -> list[Path]:
+    sample, matrix, _ = source.path.name.rpartition("matrix.mtx")
+    return [source.path.with_name(f"{sample}barcodes.tsv{end}") for end in ("", ".gz") if matrix]
+
+
 def read_transposed(source: Source) -> Matrix:
     """Files that go column by column, as is the custom, then need no sorting."""
     content = read_matrix_market(source, Reading())
     if isinstance(content, Table):
-        return as_matrix(content, Reading(), modes=("2", "1"))
+        return as_matrix(replace(content, notes=[]), Reading(), modes=("2", "1"))
     return transposed(content)
 
 
