@@ -11,7 +11,7 @@ import pyarrow as pa
 from kltf.io import arrow
 from kltf.io.formats import arrow_table
 from kltf.io.read_options import Reading
-from kltf.io.tabular.evidence import is_series
+from kltf.io.tabular.evidence import is_series_to_the_end
 from kltf.io.tabular.table import Table
 
 
@@ -70,7 +70,7 @@ def _may_label(frame: Any, names: list[str], reading: Reading) -> bool:
         return False
     if not all(kind.kind in "iufb" for kind in frame.dtypes):
         return False
-    return type(frame.index).__name__ != "RangeIndex" or is_series(names)
+    return type(frame.index).__name__ != "RangeIndex" or is_series_to_the_end(names)
 
 
 def _holds_intervals(cells: Any) -> bool:

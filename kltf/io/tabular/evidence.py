@@ -33,7 +33,8 @@ _KEYS = _set(
 )
 _QUANTITIES = COUNT_NAMES | _set(
     "cnt num nb val values frequency hits reads umi umis qty quantity amount units total sum "
-    "visits views clicks trips events occurrences packets plays sold sales cases flights rating"
+    "visits views clicks trips events occurrences packets plays sold sales cases flights rating "
+    "calls messages emails orders downloads mutations observations requests"
 )
 _ANNOTATIONS = _set(
     "length len start end stop strand gc lat lon lng latitude longitude mean average avg median "
@@ -95,6 +96,11 @@ def is_series(names: Sequence[str]) -> bool:
         return False
     shared = len({name[:4] for name in names}) == 1 or len({name[-4:] for name in names}) == 1
     return shared or sum(map(is_numbered, names)) >= 0.75 * len(names)
+
+
+def is_series_to_the_end(names: Sequence[str]) -> bool:
+    """Unlike `axis1, axis2, axis3, x`, whose last column may count the others."""
+    return is_series(names) and is_series(names[-2:])
 
 
 def are_defaults(names: Sequence[str]) -> bool:

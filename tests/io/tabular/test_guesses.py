@@ -140,7 +140,9 @@ def test_info_shows_the_reading(command):
     assert first["labels"][0] in command("info", TINY, "--modes", "shop+item,hour")[1]
 
 
-@pytest.mark.parametrize("names", [("a", "b", "k"), (0, 1, 2), ("src", "dst", "w")])
+@pytest.mark.parametrize(
+    "names", [("a", "b", "k"), (0, 1, 2), ("src", "dst", "w"), ("i1", "i2", "x")]
+)
 @pytest.mark.parametrize("first", [0, 1001])
 def test_a_numbered_long_table_stays_long(read_text, names, first):
     columns = first + np.arange(48) // 6, first + np.arange(48) % 6, HITS

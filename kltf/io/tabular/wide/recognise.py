@@ -15,7 +15,14 @@ from kltf.io.read_options import Reading
 from kltf.io.tabular import evidence
 from kltf.io.tabular.choose import Choice, ignored
 from kltf.io.tabular.collect import collect
-from kltf.io.tabular.evidence import COUNT_NAMES, is_series, names_key, numbers_in, sample
+from kltf.io.tabular.evidence import (
+    COUNT_NAMES,
+    is_series,
+    is_series_to_the_end,
+    names_key,
+    numbers_in,
+    sample,
+)
 from kltf.io.tabular.modes import Key, Names, join
 from kltf.io.tabular.table import Table
 from kltf.io.tabular.values import is_blank
@@ -107,7 +114,7 @@ class _Columns:
         """A first column of distinct whole numbers, whose name is not like the others'."""
         first, *others = self.named(columns) or [""]
         unlike = not evidence.is_numbered(first) and not is_series([first, *others[:1]])
-        if not self.table.header or not unlike or not (self.told or is_series(others)):
+        if not self.table.header or not unlike or not (self.told or is_series_to_the_end(others)):
             return []
         ids = numbers_in(sample(self.table, columns[:1])[0])
         distinct = len(set(ids)) == len(ids) and (ids == np.rint(ids)).all()
@@ -156,6 +163,7 @@ class _Columns:
             return True
         if self.distinct_share < 1:
             nearly = self.distinct_share >= 0.9 and len(labels) == 1 and len(plain) > 2
+            series &= is_series_to_the_end(plain)
             if series or nearly or (len(plain) >= _TOO_MANY_KEYS and not strays):
                 self.refuse(f"it has many numeric columns, but {self._labels_named} repeats")
             return False
@@ -196,7 +204,8 @@ class _Columns:
         if all((column != np.rint(column)).any() for column in columns):
             return True
         zeros = sum(not column.all() for column in columns)
-        far_from_one = max(means) < 2 * min(means) and np.median([c.min() for c in columns]) > 3
+        lowest = np.median([column.min() for column in columns])
+        far_from_one = max(means) < 2 * min(means) and lowest > max(3, min(means) / 5)
         return (not last.all() and 2 * zeros > len(columns)) or bool(far_from_one)
 
     def _without_labels(self) -> bool:
@@ -204,7 +213,10 @@ class _Columns:
         if len(names) > MAX_ORDER + 1:
             return False  # the limit on modes says the rest
         if self.table.header and not evidence.are_defaults(names):
-            if is_series(names) or sum(not names_key(name) for name in names) > _TOO_MANY_KEYS:
+            if (
+                is_series_to_the_end(names)
+                or sum(not names_key(name) for name in names) > _TOO_MANY_KEYS
+            ):
                 self.refuse("its header is like that of a matrix, but no column labels the rows")
             first = self._numbers[0]
             if len(set(first)) == len(first) >= _ENOUGH_ROWS and len(names) > 3:
@@ -218,7 +230,9 @@ class _Columns:
         if self.wide.strays:
             return False
         names = self.named(self.wide.counts)
-        if (is_series(names) and not evidence.are_defaults(names)) or self._like_a_matrix():
+        if (
+            is_series_to_the_end(names) and not evidence.are_defaults(names)
+        ) or self._like_a_matrix():
             return True
         *keys, last = self._numbers
         indices = all(len(key) and (key.min() <= 1 or (np.diff(key) >= 0).all()) for key in keys)
