@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from kltf.cluster import tasks
+from kltf.cluster import joins, tasks
 from kltf.cluster.link import Link
 from kltf.core.arrays import Array
 from kltf.core.engine.schedule import ROW_COST
@@ -25,7 +25,7 @@ from kltf.io.tabular.choose import choose
 from kltf.io.tabular.codes import unite
 from kltf.io.tabular.faults import BadRows
 from kltf.io.tabular.found import Tally, blank_notes
-from kltf.io.tabular.modes import name_of
+from kltf.io.tabular.modes import Mode, name_of
 from kltf.io.tabular.wide.recognise import recognise
 from kltf.io.text.decompress import opened
 
@@ -89,18 +89,15 @@ class Loader:
                 "kltf convert writes it so."
             )
         choice = choose(table, reading)
-        if len(choice.keys) > len(choice.modes) or reading.blank == "unobserved":
-            raise OptionError(
-                "a cluster neither joins columns nor keeps blank counts. Write the joined table "
-                "with kltf convert, and list the blank cells in --unobserved"
-            )
+        if reading.blank == "unobserved":
+            raise OptionError("on a cluster, use --blank zero and list the cells in --unobserved")
         shares = [
             tasks.Share(files, choice, reading.decimal or ".", k, count) for k in range(count)
         ]
         surveys = self._gather([self._submit(k, share.survey) for k, share in enumerate(shares)])
         if not any(len(survey[0][0]) for survey in surveys):
             check_total(0, where)
-        united = [unite([survey[n][0] for survey in surveys]) for n in range(len(choice.modes))]
+        united = [unite([survey[n][0] for survey in surveys]) for n in range(len(choice.keys))]
         occurrences = [
             np.bincount(
                 np.concatenate(places), np.concatenate([survey[n][1] for survey in surveys])
@@ -134,11 +131,17 @@ class Loader:
         if dropped and choice.shape is None:
             found = _pruned(found, [fact["used"] for fact in facts], where)
             loaded = read(found)
-        shape, shards = tuple(map(len, found.labels)), []
-        for mode, rows in enumerate(found.rows):
+        labels, shards = found.labels, []
+        lengths = [
+            np.bincount(rows[rows >= 0], times[rows >= 0], len(names))
+            for rows, times, names in zip(found.rows, occurrences, labels, strict=True)
+        ]
+        if len(labels) > len(choice.modes):
+            labels, lengths, loaded = self._joined(choice.modes, labels, loaded)
+        shape = tuple(map(len, labels))
+        for mode in range(len(shape)):
             self._fraction = 0.4 + 0.6 * mode / len(shape)
-            lengths = np.bincount(rows[rows >= 0], occurrences[mode][rows >= 0], shape[mode])
-            shards.append(self._deal(loaded, mode, lengths, shape))
+            shards.append(self._deal(loaded, mode, lengths[mode], shape))
         tally = Tally(*map(sum, zip(*(shard.facts["tally"] for shard in shards[0]), strict=True)))
         tally = tally._replace(
             duplicates=tally.duplicates + sum(fact["duplicates"] for fact in facts),
@@ -148,7 +151,16 @@ class Loader:
         notes += blank_notes(blanks, reading.blank)
         nonzeros = sum(int(shard.facts["lengths"].sum()) for shard in shards[0])
         said = account(table, choice, notes, tally, shape, nonzeros)
-        return Loaded(tuple(map(name_of, choice.modes)), found.labels, shards, said)
+        return Loaded(tuple(map(name_of, choice.modes)), labels, shards, said)
+
+    def _joined(
+        self, modes: list[Mode], labels: Sequence[Array], loaded: list[Any]
+    ) -> tuple[tuple[Array, ...], list[Array], list[Any]]:
+        task = partial(joins.combinations, modes)
+        met = self._gather([self._submit(k, task, part) for k, part in enumerate(loaded)])
+        joined, lengths, rows = joins.agree(modes, labels, met)
+        again = (partial(joins.renumber, modes, own) for own in rows)
+        return joined, lengths, [self._submit(k, task, loaded[k]) for k, task in enumerate(again)]
 
     def _deal(
         self, loaded: list[Any], mode: int, lengths: Array, shape: tuple[int, ...]

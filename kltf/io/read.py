@@ -27,6 +27,7 @@ from kltf.io.tabular.choose import choose
 from kltf.io.tabular.found import Found
 from kltf.io.tabular.matrix import Matrix, from_matrix
 from kltf.io.tabular.table import Table
+from kltf.io.tabular.values import thousands_notes
 from kltf.io.tabular.wide.recognise import recognise
 from kltf.io.tabular.wide.reshape import from_wide
 from kltf.io.text.decompress import Source, opened
@@ -153,5 +154,7 @@ def understand(
         found = from_wide(content, wide, reading, report, empty_ok)
     else:
         found = from_long(content, choose(content, reading), reading, report, empty_ok)
+    if isinstance(content, Table) and content.delimiter and reading.decimal is None:
+        found = found.noting(*thousands_notes(found.tensor.values))
     format = getattr(content, "format", None) or format
     return replace(found, plan=found.plan._replace(format=format))

@@ -6,8 +6,10 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
+from kltf.core.arrays import Array
 from kltf.io import arrow
 from kltf.io.tabular.table import Part, Piece, Table
 
@@ -46,6 +48,18 @@ def as_table(data: pa.Table, where: str = "The table") -> Table:
         parts=parts,
         spare={n for n, name in enumerate(data.column_names) if ROW_NUMBERS.fullmatch(name)},
     )
+
+
+def nonzero_cells(columns: Sequence[pa.Array], first: int, width: int) -> tuple[pa.Array, Array]:
+    """For a `Table.grid`: the cells of some columns that are not 0, and their places."""
+    arrays = list(map(arrow.whole, columns))
+    if len({array.type for array in arrays}) > 1 or not arrow.is_number(arrays[0].type):
+        arrays = [array.cast(pa.float64(), safe=False) for array in arrays]
+    cells = pa.concat_arrays(arrays)
+    cells = cells.cast(pa.float64(), safe=False) if pa.types.is_decimal(cells.type) else cells
+    kept = np.flatnonzero((arrow.to_numpy(cells) != 0) | ~arrow.valid(cells))
+    column, row = np.divmod(kept, max(len(arrays[0]), 1))
+    return cells.take(arrow.from_numpy(kept)), row * width + first + column
 
 
 def row_place(where: str, first: int, row: int) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from kltf.core.errors import DataError
 from kltf.core.tensor import Tensor
 from kltf.io import arrow
-from kltf.io.formats.arrow_table import ROW_NUMBERS, ROWS, row_place, typed_column
+from kltf.io.formats.arrow_table import ROW_NUMBERS, ROWS, nonzero_cells, row_place, typed_column
 from kltf.io.formats.folders.walk import File as File
 from kltf.io.formats.folders.walk import files_in as files_in
 from kltf.io.messages import reason, shown
@@ -25,6 +25,7 @@ from kltf.io.tabular.table import Part, Piece, Table
 from kltf.io.tabular.values import is_number
 
 MAGIC = b"PAR1"
+_CELLS = 1 << 22  # of a wide table, read at a time
 _METADATA = b"kltf"  # JSON: {"sizes": {column: size}, "base": 1}
 
 
@@ -58,13 +59,20 @@ def as_table(files: Sequence[File], where: str, share: tuple[int, int] = (0, 1))
     kinds = dict(zip(schema.names, schema.types, strict=True))
 
     def parts(columns: Sequence[int]) -> Iterator[Part]:
-        wanted, number = [names[n] for n in columns], 0
+        return by_groups(partial(_read, wanted=[names[n] for n in columns], stored=stored))
+
+    def grid(labels: Sequence[int], counts: Sequence[int]) -> Iterator[Part]:
+        side = partial(_read, wanted=[names[n] for n in labels], stored=stored)
+        return by_groups(partial(_read_grid, side, [names[n] for n in counts]))
+
+    def by_groups(read: Callable[[File, int, int], Iterator[Piece]]) -> Iterator[Part]:
+        number = 0
         for k, file in enumerate(files):
             sizes, first = groups_of(file), 0
             for group, size in enumerate(sizes):
                 if number % share[1] == share[0]:
                     done = (k + (group + 1) / len(sizes)) / len(files)
-                    yield Part(partial(_read, file, group, first, wanted, stored), done)
+                    yield Part(partial(read, file, group, first), done)
                 first, number = first + size, number + 1
 
     declared = _json(schema, _METADATA)
@@ -78,6 +86,7 @@ def as_table(files: Sequence[File], where: str, share: tuple[int, int] = (0, 1))
             for name in names
         ],
         parts=parts,
+        grid=grid,
         spare={n for n, name in enumerate(names) if ROW_NUMBERS.fullmatch(name)},
         sizes={n: sizes[name] for n, name in enumerate(names) if isinstance(sizes.get(name), int)},
         base=0 if declared.get("base") == 0 else 1,
@@ -130,6 +139,36 @@ def _read(
             ]
             yield Piece(columns, partial(row_place, file.where, first))
             first += len(batch)
+
+
+def _read_grid(
+    side: Callable[[File, int, int], Iterator[Piece]],
+    counts: list[str],
+    file: File,
+    group: int,
+    first: int,
+) -> Iterator[Piece]:
+    """A few columns at a time, by one reader: opening one takes a step for every column."""
+    pieces = (piece.columns for piece in side(file, group, first))
+    labels = [arrow.whole(pa.chunked_array(own)) for own in zip(*pieces, strict=True)]
+    if not labels:
+        return
+    step, cells = max(_CELLS // len(labels[0]), 1), []
+    with guarded(file.where), file.path.open("rb") as handle:
+        reader = pq.ParquetFile(handle)
+        for start in range(0, len(counts), step):
+            names = counts[start : start + step]
+            block = reader.read_row_group(group, names, use_threads=False)
+            if block.column_names != names:
+                raise DataError(f"{file.where}: a column of counts is absent, or occurs twice.")
+            try:
+                cells.append(nonzero_cells(block.columns, start, len(counts)))
+            except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+                raise DataError(
+                    f"{file.where}: a column holds no counts ({reason(error)}). Use --ignore."
+                ) from None
+    fields, at = zip(*cells, strict=True)
+    yield Piece([*labels, *fields], partial(row_place, file.where, first), at=at)
 
 
 def _unwrapped(batch: pa.RecordBatch, coarse: pa.RecordBatch) -> pa.RecordBatch:

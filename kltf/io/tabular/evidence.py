@@ -23,13 +23,16 @@ def _set(words: str) -> frozenset[str]:
 
 COUNT_NAMES = _set("count counts value n freq weight")
 
-_KEYS = _set(
-    "id ids uid key code index idx no nr zip zipcode postcode fips year yr quarter month week "
-    "weekday dow day date hour minute time timestamp ts epoch datetime period season port sport "
-    "dport user userid item itemid movieid customer product sku store shop doc document word term "
-    "gene geneid cell sample barcode otu row col column src dst source target destination node "
-    "host station zone district chr chrom chromosome pos position status proto protocol class "
-    "category group cluster type label version age"
+_KEY_ENDINGS = _set(
+    "id ids uid key code index idx no nr zip year yr quarter month week weekday dow day date hour "
+    "minute time timestamp ts epoch datetime port"
+)
+_KEYS = _KEY_ENDINGS | _set(  # only as a whole name: `T cell` labels a column of counts
+    "zipcode postcode fips period season sport dport user userid item itemid movieid customer "
+    "product sku store shop doc document word term gene geneid cell sample barcode otu row col "
+    "column src dst source target destination node host station zone district chr chrom "
+    "chromosome pos position status proto protocol class category group cluster type label "
+    "version age"
 )
 _QUANTITIES = COUNT_NAMES | _set(
     "cnt num nb val values frequency hits reads umi umis qty quantity amount units total sum "
@@ -67,7 +70,8 @@ def names_key(name: str) -> bool:
     if words[0] == "mode" and words[-1].isdigit():
         return True
     quantity = "per" in words or (words[-1] != "id" and names_quantity(name))
-    return words[-1] in _KEYS and not quantity and not any(map(str.isdigit, words))
+    known = words[-1] in (_KEYS if len(words) == 1 else _KEY_ENDINGS)
+    return known and not quantity and not any(map(str.isdigit, words))
 
 
 def names_quantity(name: str) -> bool:

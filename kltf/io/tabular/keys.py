@@ -81,5 +81,5 @@ def _by_rows(
         numbers = np.concatenate(pieces, dtype=np.float64)[kept]
     place = places_in_turn(collected.places, [len(p.codes) for p in collected.columns[0].pieces])
     notes = found.notes + found.losses(occurrences, collected.rows - len(kept), collected.bad)
-    notes = [f"{table.where}: {note}" for note in table.notes] + notes
+    notes = [f"{note} ({table.where})" for note in (*table.notes, *notes)]
     return Keys(tuple(modes), labels, coords, numbers, lambda row: place(kept[row]), tuple(notes))

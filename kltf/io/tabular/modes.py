@@ -34,6 +34,12 @@ def keys_of(modes: Sequence[Mode]) -> list[Key]:
     return [key for mode in modes for key in mode]
 
 
+def spans_of(modes: Sequence[Mode]) -> list[slice]:
+    """Where each mode's keys are among all."""
+    ends = np.cumsum([len(mode) for mode in modes]).tolist()
+    return [slice(end - len(mode), end) for mode, end in zip(modes, ends, strict=True)]
+
+
 def check_distinct(modes: Sequence[Mode], where: str) -> None:
     if twice := [name for name, times in Counter(map(name_of, modes)).items() if times > 1]:
         raise DataError(f"{where}: the mode {shown(twice[0])} occurs twice. Rename one.")
@@ -115,7 +121,5 @@ def join_modes(
     modes: Sequence[Mode], labels: Sequence[Array], rows: Sequence[Array] | Array
 ) -> tuple[tuple[Array, ...], Array]:
     """From labels and rows by key to labels and coordinates by mode."""
-    ends = np.cumsum([len(mode) for mode in modes]).tolist()
-    spans = [slice(end - len(mode), end) for mode, end in zip(modes, ends, strict=True)]
-    joined = [join(labels[span], list(rows[span])) for span in spans]
+    joined = [join(labels[span], list(rows[span])) for span in spans_of(modes)]
     return tuple(names for names, _ in joined), np.array([index for _, index in joined], np.int32)

@@ -23,13 +23,14 @@ class Piece(NamedTuple):
     """Some rows. Binary columns hold fields of a text file, whose type is still to be found.
 
     `bad` has the place and the fault of each row that the format had to leave out. In a piece of
-    a `Table.grid`, the last column holds only some cells, and `at` their places, row by row.
+    a `Table.grid`, the columns after the labels hold any of the cells, and `at` has their places,
+    counted row by row.
     """
 
     columns: list[pa.Array]
     place: Place
     bad: Sequence[str] = ()
-    at: Array | None = None
+    at: Sequence[Array] | None = None
 
 
 class Part(NamedTuple):

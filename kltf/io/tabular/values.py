@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from kltf.core.arrays import Array, Floats
 from kltf.core.errors import DataError
 from kltf.io import arrow
-from kltf.io.messages import shown
+from kltf.io.messages import WARNING, shown
 from kltf.io.tabular.table import Place
 from kltf.io.text.lines import decode
 
@@ -72,6 +72,23 @@ def decimal_mark(fields: Iterable[str], delimiter: str | None, where: str) -> st
     return "," if lead < 0 else "."
 
 
+def thousands_notes(values: Floats) -> list[str]:
+    """Among whole numbers below 1000, `1.108` may be 1,108."""
+    if not len(values) or values.max() >= 1000:
+        return []
+    values = values[:: len(values) // 100_000 + 1]
+    odd = values[values != np.rint(values)]
+    if not 0 < len(odd) < len(values) or odd.min() < 1:
+        return []
+    thousandths = np.rint(odd * 1000)
+    if (thousandths / 1000 != odd).any() or (thousandths % 10 == 0).mean() > 0.5:
+        return []
+    return [
+        f"{WARNING}{odd[0]:.3f} was read as a fraction; if the point separates thousands, use "
+        "--decimal , (and --decimal . says that it does not)"
+    ]
+
+
 def is_fields(kind: pa.DataType) -> bool:
     return bool(kind == pa.binary() or arrow.is_text(kind))
 
@@ -90,7 +107,7 @@ class Counts(NamedTuple):
         field = self.column[row].as_py()
         text = "" if field is None else (decode(field) if isinstance(field, bytes) else str(field))
         said = f"is {shown(text.strip())}" if text.strip() else "is empty"
-        remedy = BLANK_REMEDY * (is_blank(text) and noun == "count") + self.remedy
+        remedy = BLANK_REMEDY if is_blank(text) and noun == "count" else self.remedy
         return (
             f"{self.place(int(row))}: the {noun} {said}; it must be a finite number, not "
             f"negative.{remedy}"

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import kltf
+from kltf.io.formats import parquet
 from kltf.io.interop import as_tensor, read_data
 from kltf.io.tabular.wide import gather
 from kltf.io.text import decompress
@@ -50,6 +51,7 @@ WRITERS = {
     "floats": lambda f: f.astype(float).rename_axis("gene").to_csv(lineterminator="\r\n"),
     "write.csv": lambda f: '"",' + r_table(f, ","),
     "write.table": r_table,
+    "padded": lambda f: r_table(f, "\t").replace("\n", "\t\n"),
     "aligned": lambda f: f.rename_axis("gene").reset_index().to_string(index=False),
     "title": lambda f: "# made by a tool\n" + f.rename_axis("#OTU ID").to_csv(sep="\t"),
 }
@@ -87,10 +89,16 @@ def test_a_frame_without_labels_keeps_its_numbers():
 
 
 @pytest.mark.parametrize("index", ["gene", None])
-def test_parquet_is_read_in_groups_of_columns(tmp_path, monkeypatch, index):
+def test_columnar_tables_are_read_in_groups_of_columns(tmp_path, monkeypatch, index):
     monkeypatch.setattr(gather, "_GROUP", 2)
+    monkeypatch.setattr(parquet, "_CELLS", 10)
+    assert by_text(as_tensor(FRAME)) == expected(FRAME)
     FRAME.rename_axis(index).to_parquet(tmp_path / "t.parquet", row_group_size=5)
     assert by_text(kltf.read(tmp_path / "t.parquet")) == expected(FRAME)
+    FRAME.where(FRAME != 5).to_parquet(tmp_path / "t.parquet", row_group_size=5)
+    with pytest.raises(kltf.DataError, match=r"row \d+, s\d: the count is empty"):
+        kltf.read(tmp_path / "t.parquet")
+    assert kltf.read(tmp_path / "t.parquet", blank="zero").total == COUNTS[COUNTS != 5].sum()
 
 
 def test_cross_tabulations():
@@ -211,6 +219,24 @@ def test_a_doubt_names_both_layouts(read_text, text):
 def test_the_first_rows_of_a_sorted_long_table_prove_nothing(read_text):
     rows = (f"g{n},{batch},{1 + n % 7}\n" for batch in (1, 2) for n in range(1500))
     assert read_text("gene,batch,k\n" + "".join(rows)).modes == ("gene", "batch")
+
+
+def test_names_that_end_like_a_label(read_text):
+    frame = FRAME.set_axis(["T cell", "B cell", "NK cell", "stem cell", "other"], axis=1)
+    assert by_text(read_text(frame.to_csv())) == expected(frame)
+
+
+def test_labels_that_identify_the_rows_by_chance(read_text):
+    rows = "".join(f"a{n // 2},b{n % 13},{n % 3},{n % 4},{1 + n % 5}\n" for n in range(24))
+    with pytest.raises(kltf.DataError, match=r"--layout wide.*--layout long"):
+        read_text("a,b,floor,room,k\n" + rows)
+    assert read_text("a,b,floor,room,k\n" + rows, layout="long").order == 4
+
+
+def test_points_that_may_separate_thousands(read_text):
+    text = "gene\ts1\ts2\na\t1.108\t12\nb\t2.045\t7\nc\t3\t1.200\n"
+    assert "warning: 1.108 was read as a fraction" in said(read_text(text))
+    assert read_text(text, decimal=",").total == 4375
 
 
 def test_there_is_no_limit_on_columns(read_text):

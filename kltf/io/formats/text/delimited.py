@@ -75,7 +75,7 @@ class _Text:
         )
         if split is None:
             split = split_records((r.fields for r in self._records(block, bad)), labels, counts)
-        return [Piece(split[0], partial(self._place, block.line), bad, split[1])]
+        return [Piece(split[0], partial(self._place, block.line), bad, [split[1]])]
 
     def _cleaned(self, text: bytes) -> bytes:
         """With empty lines in place of comments among numbers, and of a repeated header."""

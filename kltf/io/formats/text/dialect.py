@@ -110,7 +110,7 @@ def sniff(lines: Sequence[str], reading: Reading, where: str) -> Dialect:
         rows[start].fields,
         [r.fields for r in rows[start + 1 :] if len(r.fields) >= width],
     )
-    if len(first) == width - 1:
+    if len(first) == width - 1 or _is_short(first, width, full):
         first = ["", *first]  # R writes no name above its row names
     others = [row[:width] for row in rest if row[:width] != first[:width]]
     numeric = [_is_numeric(others or [first], n) for n in range(width)]
@@ -177,14 +177,20 @@ def _delimiter(lines: Sequence[str]) -> str:
     return best
 
 
+def _is_short(fields: list[str], width: int, full: int) -> bool:
+    """By one field, whether or not the lines end in separators."""
+    return _filled(fields) == width - 1 > 1 and len(fields) in (width - 1, full - 1)
+
+
 def _start(rows: list[Record], width: int, full: int, lines: Sequence[str]) -> int:
     """The first row of the table: neither a title nor a row of group names."""
     for n, (line, fields) in enumerate(rows):
         later = [row.fields for row in rows[n + 1 :] if len(row.fields) == full]
+        fields = fields[: width - 1] if _is_short(fields, width, full) else fields
         side = bool(later) and [*map(is_number, later[0][:2])] == [False, True]
         side |= lines[line - 1].startswith('"')
         numbered = side and all(map(is_number, fields))  # years, say, above labelled rows
-        if len(fields) == width - 1 > 1 and (numbered or not any(map(is_number, fields))):
+        if _is_short(fields, width, full) and (numbered or not any(map(is_number, fields))):
             row_names = len({row[0] for row in later}) == len(later) > 0
             if row_names and len(rows[n + 1].fields) == full and any(map(is_number, later[0])):
                 return n

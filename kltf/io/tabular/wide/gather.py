@@ -111,7 +111,7 @@ def _patch(table: Table, wide: Wide, reading: Reading, first: int, piece: Piece)
     for own, column in enumerate(piece.columns[leading:], first):
         if not len(column):
             continue
-        at = np.arange(len(column)) * width + own if piece.at is None else piece.at
+        at = np.arange(len(column)) * width + own if piece.at is None else piece.at[own]
 
         def place(field: int, at: Array = at) -> str:
             row, column = divmod(int(at[field]), width)

@@ -38,7 +38,7 @@ def odd_names(table: Table, wide: Wide) -> str | None:
     if not odd and not wide.strays:
         return None
     # Labels between the first and such columns describe the rows too, as a gene's chromosome does.
-    beside = wide.labels[1:] if wide.strays else []
+    beside = wide.labels[1:] if any(n < wide.counts[-1] for n in wide.strays) else []
     names = [table.names[n] for n in sorted([*beside, *odd, *wide.strays])]
     return _ignoring(names, "may describe the rows, and count nothing")
 
@@ -100,10 +100,8 @@ def without_totals(table: Table, grid: Grid) -> tuple[Grid, list[str], list[str]
         notes.append(f"{WARNING}left out the row of totals ({grid.place(row)})")
     elif row is not None and grid.size > 2 and _telling(grid.rows, row, width):
         doubts.append(f"one row is the sum of the others ({grid.place(row)}). Remove it")
-    elif any(map(_TOTAL.fullmatch, _row_labels(grid, grid.size - 1))) and _closes(grid):
-        doubts.append(
-            f"the last row is named like a total ({grid.place(grid.size - 1)}). Remove it"
-        )
+    elif (row := _named_total(grid)) is not None:
+        doubts.append(f"one row is named like a total ({grid.place(row)}). Remove it")
     return grid.keeping(rows, columns), notes, doubts
 
 
@@ -116,9 +114,11 @@ def _telling(index: Array, total: int, length: int) -> bool:
     return (index == total).sum() >= min(length, 5) >= 3 and len(np.unique(index)) > 2
 
 
-def _closes(grid: Grid) -> bool:
-    """A word in a list is not larger than all the others."""
-    return bool(_sums(grid.rows, grid.values, grid.size).argmax() == grid.size - 1)
+def _named_total(grid: Grid) -> int | None:
+    """A word in a list is seldom both at its end and larger than all the others."""
+    row = int(_sums(grid.rows, grid.values, grid.size).argmax())
+    named = row in (0, grid.size - 1) and any(map(_TOTAL.fullmatch, _row_labels(grid, row)))
+    return row if named else None
 
 
 def _row_labels(grid: Grid, row: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -128,8 +129,8 @@ class _Columns:
     def distinct_share(self) -> float:
         """Of the rows, by their labels. The first rows of a sorted table prove nothing."""
         rows = self._first_labels
-        if len(set(rows)) < 0.9 * len(rows) or len(self.wide.counts) > MAX_ORDER or not rows:
-            return len(set(rows)) / max(len(rows), 1)
+        if len(set(rows)) < 0.9 * len(rows) or len(self.wide.counts) > MAX_ORDER:
+            return len(set(rows)) / len(rows)
         modes = [(Key(n, self.table.names[n]),) for n in self.wide.labels]
         found = collect(self.table, Choice(modes, None, skip=True), None, lambda _: None)
         labels = [np.arange(len(column.distinct)) for column in found.columns]
@@ -143,6 +144,8 @@ class _Columns:
             return False
         if not labels:
             return not counted and self._without_labels()
+        if not self._first_labels:
+            return False
         if table.header and len(counts) > MAX_ORDER:
             return not counted or self.distinct_share > 0.9
         if labels == labels[:1] and labels[0] in table.spare and table.numeric[labels[0]]:
@@ -165,7 +168,7 @@ class _Columns:
             nearly = self.distinct_share >= 0.9 and len(labels) == 1 and len(plain) > 2
             series &= is_series_to_the_end(plain)
             if series or nearly or (len(plain) >= _TOO_MANY_KEYS and not strays):
-                self.refuse(f"it has many numeric columns, but {self._labels_named} repeats")
+                self.refuse(f"it has several numeric columns, but {self._labels_named} repeats")
             return False
         return series or self._by_the_numbers(plain)
 
@@ -183,9 +186,15 @@ class _Columns:
         if last and not any(others) and len(names) < 5 and "total" not in names[-1].casefold():
             if not alone or rows < _ENOUGH_ROWS:
                 return False
-        elif len(names) > 2 or (alone and rows > 2):
+        elif (alone and rows + len(names) > 4) or (len(names) > 2 and not self._are_sparse()):
             return True
         return self.refuse(f"{self._labels_named} identifies the rows, beside {listed(names)}")
+
+    def _are_sparse(self) -> bool:
+        """Few of the labels' combinations occur, though no one label is the row's own."""
+        rows = self._first_labels
+        sizes = [len(set(column)) for column in zip(*rows, strict=True)]
+        return max(sizes) < len(rows) < math.prod(sizes) / 4
 
     @cached_property
     def _numbers(self) -> list[np.ndarray]:
