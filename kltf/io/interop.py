@@ -60,7 +60,7 @@ def read_data(
 
 
 def read_keys(
-    table: Any, modes: Sequence[str], number: str | None = None, **options: Unpack[ReadOptions]
+    table: Any, modes: Sequence[str], /, number: str | None = None, **options: Unpack[ReadOptions]
 ) -> keys.Keys:
     """The rows of a table whose columns are some of these `modes`, and the column `number`."""
     reading = replace(Reading.of(**options), expected=(*modes, *filter(None, [number])))

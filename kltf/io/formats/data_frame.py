@@ -36,7 +36,7 @@ def as_table(frame: Any, reading: Reading) -> Table:
         )
         return [(str(name), index.get_level_values(n)) for n, name in enumerate(names)]
 
-    across = {}
+    across, side = {}, []
     if frame.ndim == 1:
         columns = [*levels(frame.index, "mode{}"), ("count", frame)]
     else:
@@ -50,7 +50,9 @@ def as_table(frame: Any, reading: Reading) -> Table:
             side = [(n, cells) for n, cells in side if (n not in frame.columns if n else unnamed)]
         columns = side + columns
     data = pa.Table.from_arrays([converted(*c) for c in columns], [name for name, _ in columns])
-    return replace(arrow_table.as_table(data), notes=notes, across=across)
+    return replace(
+        arrow_table.as_table(data), notes=notes, across=across, index={*range(len(side))}
+    )
 
 
 def _name(name: Any) -> str:

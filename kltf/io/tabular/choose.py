@@ -111,7 +111,7 @@ def _why_no_count(table: Table, column: int) -> str | None:
         return None
     if evidence.names_key(name):
         return "is numeric, but is named like a label"
-    kind = evidence.key_like(evidence.numbers_in(evidence.sample(table, [column])[0]))
+    kind = evidence.key_like(evidence.sample(table, [column])[0])
     return kind and f"is numeric, but seems to hold {kind}"
 
 

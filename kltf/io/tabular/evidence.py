@@ -150,24 +150,35 @@ def numbers_in(texts: Sequence[str]) -> Floats:
     return numbers[np.isfinite(numbers)]
 
 
-def key_like(numbers: Floats) -> str | None:
+def key_like(texts: Sequence[str]) -> str | None:
     """What these numbers are, if they are plainly no counts."""
-    distinct = np.unique(numbers)
-    if len(distinct) < 2:
+    numbers = numbers_in(texts)
+    distinct, rows = np.unique(numbers), len(numbers)
+    if rows < 2:
         return None
     low, high = distinct[0], distinct[-1]
-    if low >= 10**7 and high < 2 * low and from_numbers(distinct) is not None:
+    if 10**7 <= low < high < 2 * low and from_numbers(distinct) is not None:
         return "times"
-    if (distinct != np.rint(distinct)).any() or len(numbers) < 3:
+    if (distinct != np.rint(distinct)).any() or rows < 3:
         return None
-    if low >= 1800 and high <= 2100:
+    if low >= 1800 and high <= 2100 and (low < high or low % 100):
         return "years"
-    known = np.isin(numbers, _PORTS)
-    if known.mean() >= 0.6 and (np.isin(distinct, _PORTS) & (distinct >= 53)).sum() >= 2:
+    known, service = np.isin(numbers, _PORTS), np.isin(distinct, _PORTS) & (distinct >= 53)
+    if (known.mean() >= 0.6 and service.sum() > 1) or (
+        known.all() and low < high and service.any()
+    ):
         return "ports"
-    running = len(numbers) >= 30 and low > 1 and high - low < len(numbers) == len(distinct)
-    numbered = len(numbers) >= 30 and np.array_equal(numbers, low + np.arange(len(numbers)))
+    padded = len(set(map(len, texts))) == 1 and any(re.fullmatch(r"0\d{3,}", t) for t in texts)
+    return "ids" if padded or (rows >= 10 and low < high and _are_ids(numbers, distinct)) else None
+
+
+def _are_ids(numbers: Floats, distinct: Floats) -> bool:
+    rows, low, high = len(numbers), distinct[0], distinct[-1]
+    if high - low < rows == len(distinct) and (low >= 100 or rows >= 30):
+        return bool(low > 1 or (np.diff(numbers) == 1).all())
     # Counts of one size scatter by about their square root, and those of many sizes by far more.
-    banded = len(numbers) >= 10 and low >= 1000 and high - low < np.sqrt(low)
-    long = len(numbers) >= 10 and low >= 10**5 and high < 1.5 * low and high - low > 20 * low**0.5
-    return "ids" if running or numbered or banded or long else None
+    digits = len(str(int(low))) == len(str(int(high)))
+    spread = (high - low) / np.sqrt(max(low, 1))
+    return bool(
+        (low >= 1000 and spread < 1) or (low >= 10**4 and digits and rows >= 20 and spread > 20)
+    )

@@ -218,19 +218,19 @@ def _modes(axes: list[Axis], asked: Sequence[str] | None, reading: Reading, wher
             continue
         place = axis.place or (lambda row, name=axis.name: f"{where}, {name} {row + 1:,}")
         column = to_arrow(axis.own_labels()) if values is None else values()
-        names, rows, notes = label_rows(column, key, reading, place, bad)
-        by_key[key] = names, rows
+        own, rows, notes = label_rows(column, key, reading, place, bad)
+        by_key[key] = own, rows
         found.notes.extend(notes + bad.notes())
         kept[n] &= rows >= 0
     for mode in modes:
         n, *others = {sources[key.column][0] for key in mode}
         if others:
             raise DataError(f"{where}: {name_of(mode)} joins labels of different axes.")
-        labels, rows = _on_axis(mode, [by_key[key] for key in mode], kept[n])
-        found.labels.append(labels)
+        own, rows = _on_axis(mode, [by_key[key] for key in mode], kept[n])
+        found.labels.append(own)
         found.axes.append(n)
         found.rows.append(rows)
-    if dropped := sum(int((~own).sum()) for own in kept) * reading.drop_missing:
+    if dropped := sum(int((~flags).sum()) for flags in kept) * reading.drop_missing:
         found.notes.append(f"dropped {counted(dropped, 'row')} with a missing label")
     return found
 

@@ -44,11 +44,12 @@ class Part(NamedTuple):
 class Table:
     """Columns go by number. `numeric` may be a guess from the first rows of a text file.
 
-    `spare` columns are row numbers and the like, which are no modes unless asked for. `sizes`
-    holds the declared sizes, by column, `base` the first index and `rows` the declared length.
-    The rows of a `log` are events. `grid` is a faster way than `parts` to read a wide table: it
-    takes the label columns and the count columns. `across` holds the labels of a cross-tabulation's
-    last columns, by level.
+    `spare` columns are row numbers and the like, which are no modes unless asked for, and `index`
+    those that pandas took from one. `sizes` holds the declared sizes, by column, `base` the first
+    index and `rows` the declared length. The rows of a `log` are events.
+
+    `grid` is a faster way than `parts` to read a wide table: it takes the label columns and the
+    count columns. `across` holds the labels of a cross-tabulation's last columns, by level.
     """
 
     where: str
@@ -62,6 +63,7 @@ class Table:
     rows: int | None = None
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    index: set[int] = field(default_factory=set)
     log: bool = False
     grid: Callable[[Sequence[int], Sequence[int]], Iterable[Part]] | None = None
     across: dict[str, pa.Array] = field(default_factory=dict)

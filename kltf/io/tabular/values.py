@@ -107,7 +107,7 @@ class Counts(NamedTuple):
         field = self.column[row].as_py()
         text = "" if field is None else (decode(field) if isinstance(field, bytes) else str(field))
         said = f"is {shown(text.strip())}" if text.strip() else "is empty"
-        remedy = BLANK_REMEDY if is_blank(text) and noun == "count" else self.remedy
+        remedy = BLANK_REMEDY * (is_blank(text) and noun == "count") + self.remedy
         return (
             f"{self.place(int(row))}: the {noun} {said}; it must be a finite number, not "
             f"negative.{remedy}"

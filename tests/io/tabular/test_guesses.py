@@ -36,6 +36,20 @@ def test_a_last_column_that_is_no_count(read_text, kind, header):
     assert read_text(text, value=3).total == LAST[kind].sum()
 
 
+@pytest.mark.parametrize(
+    "last",
+    [
+        RANDOM.integers(100_000, 999_999, len(PAIRS)),
+        RANDOM.choice(["01234", "02115", "10001"], len(PAIRS)),
+        RANDOM.choice([22, 80], len(PAIRS)),
+        [2021] * len(PAIRS),
+    ],
+)
+def test_more_columns_that_are_no_count(read_text, last):
+    with pytest.raises(kltf.DataError, match="seems to hold"):
+        read_text(table(None, last))
+
+
 @pytest.mark.parametrize("name", ["year", "dst_port", "userId", "month"])
 def test_a_last_column_that_is_named_like_a_label(read_text, name):
     with pytest.raises(kltf.DataError, match="named like a label"):
@@ -97,6 +111,7 @@ def test_a_header_that_cat_repeated(read_text, counts, mark):
 def test_a_row_of_text_is_no_header(read_text):
     assert read_text("u99,/p99\n" + table(None)).total == len(PAIRS) + 1
     assert read_text("u99,/p99,NA\n" + table(None, HITS), blank="zero").shape == (9, 7)
+    assert read_text("ann@x.org,/a\ncy@y.net,/b\n").total == 2
     words = "alice,apple\nbob,pear\ncarol,plum\n"
     with pytest.raises(kltf.DataError, match=r"line 1: alice, apple may be.*--no-header"):
         read_text(words)

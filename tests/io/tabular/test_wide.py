@@ -129,6 +129,15 @@ def test_several_label_columns(read_text):
     assert cells(summed)["s0", "A"] == COUNTS[:4, 0].sum()
 
 
+def test_numeric_labels_of_any_name(read_text):
+    frame = TWO.rename(columns={"year": "dose"})
+    assert read_text(frame.to_csv(index=False)).modes == ("change", "dose", "column")
+    indexed = frame.set_index(["change", "dose"]).set_axis(TOPS["words"], axis=1)
+    assert as_tensor(indexed).modes == ("change", "dose", "column")
+    numbers = pd.DataFrame(COUNTS, pd.Index(SIDES["ids"], name="entrez"), [501, 73, 612, 9, 77])
+    assert by_text(read_text(numbers.to_csv())) == expected(numbers)
+
+
 def test_dates_across_the_top_take_a_bucket(read_text):
     text = pd.DataFrame(COUNTS, GENES, TOPS["dates"]).to_csv()
     tensor = read_text(text, modes="row,column:month")

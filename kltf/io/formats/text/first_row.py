@@ -14,6 +14,7 @@ from kltf.io.tabular.evidence import COUNT_NAMES, names_column
 from kltf.io.tabular.values import is_blank, is_number
 
 _DATE = re.compile(r"\[?\d{1,4}[-/.](\d\d?|[A-Za-z]{3})[-/.]\d{1,4}")
+_ADDRESS = re.compile(r"\w@\w|^/|://")
 _DIGITS = re.compile(r"\d+")
 _YEARS = range(1800, 2101)
 
@@ -87,7 +88,7 @@ class FirstRow:
         if any(fields[n].casefold() in COUNT_NAMES for n in self.misfits):
             return Verdict(True)
         if fields == counting:  # pandas, with columns that have no names
-            return Verdict(True if words else self._is_counting())
+            return Verdict(True if words or reading.layout == "wide" else self._is_counting())
         titled = bool(words) and all(names_column(fields[n]) for n in words)
         belonging = sum(map(self.belongs, words))
         if titled and belonging < len(words):
@@ -128,10 +129,11 @@ class FirstRow:
         if self._are_years() or (self._is_regular() and one_each and (words or self.misfits)):
             return Verdict(True)
         if not words:
-            return Verdict(wide and self.misfits == [0])
+            return Verdict(self.misfits == [0] and (wide or (one_each and len(self.numbers) > 2)))
         unlike = all(map(self.stands_out, words))
         if self.numbers == fields[-1:] == ["0"]:  # pandas, after a groupby
-            if unlike or "0" not in self.below(len(fields) - 1):
+            titled = any(names_column(fields[n]) for n in words)
+            if unlike or titled or "0" not in self.below(len(fields) - 1):
                 return Verdict(True)
         elif len(self.numbers) > 1 and (wide or (unlike and one_each and len(side) > 2)):
             return Verdict(True)
@@ -158,11 +160,17 @@ class FirstRow:
     def _all_words(self, expected: bool) -> Verdict:
         fields, words = self.fields, self.words
         lettered = "".join(fields).lower() in ascii_lowercase and all(len(t) == 1 for t in fields)
-        if any(names_column(fields[n]) or self.stands_out(n) for n in words) and not self.repeats:
-            return Verdict(True)
+        titled = any(names_column(fields[n]) for n in words)
+        numbered = any(_DIGITS.search(fields[n]) for n in words)
+        if any(_ADDRESS.search(fields[n]) and not self.stands_out(n) for n in words):
+            return Verdict(False)
+        if (titled or any(map(self.stands_out, words))) and not self.repeats:
+            return Verdict(True, numbered and not titled)
         if self.repeats:  # a header that `cat` repeated, or a row that occurs twice
             evident = all(names_column(fields[n]) or self.stands_out(n) for n in words)
             return Verdict(evident, not evident and all(map(self.is_rare, words)))
         if lettered or expected or not self.rest:
             return Verdict(True)
+        if numbered:  # and so have those below
+            return Verdict(False, True)
         return Verdict(True, True) if any(map(self.is_rare, words)) else Verdict(None)

@@ -132,6 +132,10 @@ def _patch(table: Table, wide: Wide, reading: Reading, first: int, piece: Piece)
     return patch
 
 
+def _report_pass(report: Report, before: int, share: float, done: float) -> None:
+    report((before + done) * share)
+
+
 def _gather(table: Table, wide: Wide, reading: Reading, bad: BadRows, report: Report) -> Grid:
     labels: list[list[pa.Array]] = []
     cells: list[list[Array]] = [[np.zeros(0, kind)] for kind in (np.int32, np.int32, np.uint16)]
@@ -141,7 +145,7 @@ def _gather(table: Table, wide: Wide, reading: Reading, bad: BadRows, report: Re
     size = nonzeros = checked = 0
     for k, (first, parts) in enumerate(_passes(table, wide)):
         size, work = 0, partial(_patch, table, wide, reading, first)
-        for patch in each_piece(parts, work, lambda done, k=k: report((k + done) * share)):
+        for patch in each_piece(parts, work, partial(_report_pass, report, k, share)):
             if not first:
                 labels.append(patch.labels)
                 places.append(patch.place)

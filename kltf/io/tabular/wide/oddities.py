@@ -19,6 +19,7 @@ from kltf.io.tabular.wide.recognise import Wide
 _TOTAL = re.compile(r"(?i)((grand|row|col|column)[ _.]?)?(totals?|sums?):?")
 _MARGIN = re.compile(r"(?i)\(?all\)?|overall|margin|gesamt|summe|totale?")
 _FAR_LARGER = 20  # than every other column; samples differ in depth, but seldom by so much
+_LARGER = 3  # is enough if the name is not like the others either
 _MOST_ODD = 5
 
 
@@ -62,10 +63,14 @@ def odd_values(table: Table, grid: Grid) -> str | None:
     order, series = np.argsort(-sums), evidence.is_series(names)
     for count in range(1, most + 1):
         odd = order[:count]
-        if sums[odd[-1]] > _FAR_LARGER * max(sums[order[count]], grid.size):
-            members = series and all(evidence.is_numbered(names[n]) for n in odd)
-            if not members and np.isin(grid.columns, odd).sum() > 0.9 * count * grid.size:
-                return _ignoring([names[n] for n in odd], "is far larger than the other columns")
+        members = series and all(evidence.is_numbered(names[n]) for n in odd)
+        strangers = series and not any(evidence.is_numbered(names[n]) for n in odd)
+        strangers &= evidence.is_numbered(names[order[count]])
+        factor = _LARGER if strangers else _FAR_LARGER
+        if members or sums[odd[-1]] <= factor * max(sums[order[count]], grid.size):
+            continue
+        if np.isin(grid.columns, odd).sum() > 0.9 * count * grid.size:
+            return _ignoring([names[n] for n in odd], "is far larger than the other columns")
     return None
 
 
@@ -81,7 +86,7 @@ def _total(index: Array, across: Array, values: Array, size: int, length: int) -
 
 def without_totals(table: Table, grid: Grid) -> tuple[Grid, list[str], list[str]]:
     """Totals that are named so and add up are left out. Gives the notes, and then the doubts."""
-    width, notes, doubts = len(grid.counts), [], []
+    width, notes, doubts = len(grid.counts), list[str](), list[str]()
     if not len(grid.values):
         return grid, notes, doubts
     names = [table.names[n] for n in grid.counts]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from kltf.io.tabular.evidence import (
     numbers_in,
     sample,
 )
-from kltf.io.tabular.modes import Key, Names, join
+from kltf.io.tabular.modes import Key, Mode, Names, join
 from kltf.io.tabular.table import Table
 from kltf.io.tabular.values import is_blank
 
@@ -89,13 +90,15 @@ class _Columns:
         labels: list[int] = []
         for n in columns:
             keyed = table.header and names_key(table.names[n]) and not (vocabulary and labels)
-            if not (n in text or n in table.spare or n in self.asked or keyed):
+            if not (n in text or n in table.spare | table.index or n in self.asked or keyed):
                 break
             labels.append(n)
         if set(labels) - table.spare:
             labels = [n for n in labels if n in text or n not in table.spare]  # no row numbers
         labels = sorted({*labels, *self.asked}) or sorted(text) or self._numeric_ids(columns)
         rest = [n for n in columns if n not in table.spare and n not in labels]
+        if more := self._completing(labels, rest):
+            labels, rest = labels + more, rest[len(more) :]
         return Wide(labels, [n for n in rest if n not in text], [n for n in rest if n in text])
 
     def _text(self) -> tuple[set[int], list[int]]:
@@ -110,6 +113,16 @@ class _Columns:
         }
         padding = table.spare.intersection(others) - text
         return text, [n for n in self.columns if n not in padding]
+
+    def _completing(self, labels: list[int], rest: list[int]) -> list[int]:
+        """Numeric columns before a series, without which the labels would repeat."""
+        more = list(takewhile(lambda n: not evidence.is_numbered(self.table.names[n]), rest))
+        series = self.named(rest[len(more) :])
+        if self.asked or not labels or not 0 < len(more) <= 2 or not is_series_to_the_end(series):
+            return []
+        rows = list(zip(*sample(self.table, labels + more), strict=True))
+        repeating = len({row[: len(labels)] for row in rows}) <= len(rows) / 2
+        return more if repeating and len(set(rows)) == len(rows) else []
 
     def _numeric_ids(self, columns: list[int]) -> list[int]:
         """A first column of distinct whole numbers, whose name is not like the others'."""
@@ -131,7 +144,7 @@ class _Columns:
         rows = self._first_labels
         if len(set(rows)) < 0.9 * len(rows) or len(self.wide.counts) > MAX_ORDER:
             return len(set(rows)) / len(rows)
-        modes = [(Key(n, self.table.names[n]),) for n in self.wide.labels]
+        modes: list[Mode] = [(Key(n, self.table.names[n]),) for n in self.wide.labels]
         found = collect(self.table, Choice(modes, None, skip=True), None, lambda _: None)
         labels = [np.arange(len(column.distinct)) for column in found.columns]
         codes = [column.by_row(own) for column, own in zip(found.columns, labels, strict=True)]
@@ -167,7 +180,8 @@ class _Columns:
         if self.distinct_share < 1:
             nearly = self.distinct_share >= 0.9 and len(labels) == 1 and len(plain) > 2
             series &= is_series_to_the_end(plain)
-            if series or nearly or (len(plain) >= _TOO_MANY_KEYS and not strays):
+            many = not strays and (len(plain) >= _TOO_MANY_KEYS or self._like_a_matrix())
+            if series or nearly or many:
                 self.refuse(f"it has several numeric columns, but {self._labels_named} repeats")
             return False
         return series or self._by_the_numbers(plain)
@@ -245,9 +259,8 @@ class _Columns:
             return True
         *keys, last = self._numbers
         indices = all(len(key) and (key.min() <= 1 or (np.diff(key) >= 0).all()) for key in keys)
-        running = (np.diff(numbers_in([row[0] for row in self._first_labels])) == 1).all()
         means = [key.mean() for key in keys if len(key)] or [0]
-        unlike = running and len(last) > 0 and max(means) > 5 * last.mean()
+        unlike = len(last) > 0 and max(means) > 5 * last.mean()
         listing = evidence.names_quantity(names[-1]) or ((indices or unlike) and last.all())
         if len(names) < 3 or len(names) > _TOO_MANY_KEYS or not listing:
             self.refuse("its first column may label the rows, or only number them")
