@@ -8,7 +8,6 @@ from __future__ import annotations
 import argparse
 import sys
 import time
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from scipy.stats import rankdata
 import kltf
 from benchmarks.store import solver_code
 from benchmarks.tables import table
+from benchmarks.workloads import REAL_DATA
 from kltf.core.answers.hold_out import by_events
 from kltf.core.answers.smooth import RATES, marginals
 from kltf.core.arrays import Floats
@@ -25,8 +25,7 @@ from kltf.core.compare.rates import rates
 from kltf.core.exposure import Exposure
 
 RANKS = {"dblp": 30, "flights": 60, "nips": 30, "uber": 20, "darpa": 20}
-KINDS = ("poisson", "per_million", "shares", "bursts", "clumps")
-_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+KINDS = ("bursts", "clumps", "scaled", "poisson")
 
 
 def fitted(tensor: kltf.Tensor, rank: int, folder: Path) -> kltf.Result:
@@ -89,27 +88,29 @@ def planted(kind: str, seed: int) -> tuple[Floats, int]:
     if kind == "poisson":
         return counts, rank
     sums = counts.sum(axis=tuple(range(1, len(shape))), keepdims=True)
-    return counts / np.maximum(sums, 1) * (1e6 if kind == "per_million" else 1), rank
+    return counts / np.maximum(sums, 1) * (1e6 if seed % 2 else 1), rank
 
 
-def choices(seeds: int) -> Iterator[list[object]]:
+def choices(problems: int) -> Iterator[list[object]]:
     for kind in KINDS:
-        right: Counter[str] = Counter()
-        for seed in range(seeds):
+        misses, by_cells = [], 0
+        for seed in range(problems):
             values, rank = planted(kind, seed)
-            own = kltf.select(values, "1-8")
-            other = "cells" if own.holdout_by == "events" else "events"
-            right[own.holdout_by] += own.best_rank == rank
-            right[other] += kltf.select(values, "1-8", holdout_by=other).best_rank == rank
-            right["default"] += own.best_rank == rank
-        yield [kind, *(f"{right[by]} of {seeds}" for by in ("default", "events", "cells"))]
+            found = kltf.select(values, "2-7", seeds=1)
+            print(kind, seed, found.holdout_by, found.best_rank, "for", rank, file=sys.stderr)
+            misses.append(found.best_rank - rank)
+            by_cells += found.holdout_by == "cells"
+        signs = np.sign(misses).tolist()
+        yield [kind, by_cells, *map(signs.count, (0, -1, 1))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = ["rates", "ranks"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--data", type=Path, default=_DATA, help="the folder of the real tables")
+    parser.add_argument(
+        "--data", type=Path, default=REAL_DATA, help="the folder of the real tables"
+    )
     parser.add_argument("--models", type=Path, default=Path("runs/prediction") / solver_code())
     parser.add_argument("--problems", type=int, default=10, help="planted ones, of each kind")
     args = parser.parse_args()
@@ -120,8 +121,8 @@ def main() -> None:
         print(table(header, held_out(args.data, args.models)), end="\n\n")
         print(links(args.data, args.models), end="\n\n")
     if "ranks" in args.parts:
-        print("Problems whose planted rank `select --ranks 1-8` names:\n")
-        print(table(["values", "default", "by events", "by cells"], choices(args.problems)))
+        print(f"`select --ranks 2-7 --seeds 1` on {args.problems} problems of each kind:\n")
+        print(table(["values", "by cells", "right", "too low", "too high"], choices(args.problems)))
 
 
 if __name__ == "__main__":

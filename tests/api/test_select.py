@@ -15,7 +15,7 @@ def test_select_recovers_the_rank(rank):
 
 @pytest.mark.parametrize(
     ("kind", "scale", "reason"),
-    [("shares", 1, "not whole"), ("poisson", 10, "multiple of 10"), ("bursts", 1, "overdispersed")],
+    [("scaled", 1, "not whole"), ("poisson", 10, "multiple of 10"), ("bursts", 1, "overdispersed")],
 )
 def test_cells_are_held_out_of_other_values(kind, scale, reason):
     values, rank = planted(kind, 0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kltf.core.answers.dispersion import OVERDISPERSED, dispersion
-from kltf.core.answers.hold_out import Split, by_cells, by_events, not_counts
+from kltf.core.answers.hold_out import Split, by_cells, by_events, not_counts, restrained
 from kltf.core.answers.smooth import BACKGROUND_SHARE, marginals, predictive
 from kltf.core.answers.sums import expected_total
 from kltf.core.arrays import Floats
@@ -26,6 +26,8 @@ from kltf.core.select import RankScore, Selection
 from kltf.core.tensor import Tensor
 
 HOLDOUTS = ("events", "cells")
+# Unless the user sets a limit. A spare component may creep into the held-out cells for ever.
+_SWEEPS_BY_CELLS = 200
 _FEWEST_CELLS = 50  # nonzeros: a fifth of fewer tells nothing, so cells are not the default
 
 
@@ -77,7 +79,7 @@ def select(tensor: Tensor, exposure: Exposure, ranks: Sequence[int], trial: Tria
     rows, models = [], []
     for rank in ranks:
         fits = fitted if rank == ranks[-1] else _fit_seeds(split, rank, trial)
-        models.append(model := _best(fits))
+        models.append(model := restrained(_best(fits), split, exposure))
         likelihood = log_likelihood(tested(model))
         scores = [score(a.model, b.model).score for a, b in itertools.combinations(fits, 2)]
         row = RankScore(
@@ -196,6 +198,10 @@ def _rank_one(split: Split, options: Options) -> Model:
 def _fit_seeds(split: Split, rank: int, trial: Trial) -> list[Result]:
     from kltf.core.fit.solve import solve
 
+    options = trial.options
+    if split.by == "cells" and options.max_sweeps == Options.max_sweeps:
+        options = replace(options, max_sweeps=_SWEEPS_BY_CELLS)
+
     def relay(start: int) -> Callable[[Progress], None]:
         def tell(event: Progress) -> None:
             if trial.progress and event.phase != "note":
@@ -207,7 +213,7 @@ def _fit_seeds(split: Split, rank: int, trial: Trial) -> list[Result]:
     return [
         solve(
             split.train,
-            replace(trial.options, rank=rank, seed=trial.options.seed + k),
+            replace(options, rank=rank, seed=options.seed + k),
             exposure=split.train_exposure,
             progress=relay(k + 1),
         )

@@ -17,9 +17,11 @@ from kltf.core.arrays import Floats
 from kltf.core.errors import DataError
 from kltf.core.exposure import Exposure, Table
 from kltf.core.limits import MAX_EXACT
+from kltf.core.model import Model
 from kltf.core.tensor import Tensor
 
 _BLOCKS = 1 << 16  # at most; a tensor with no more cells than this is held out cell by cell
+_MOST_GROWTH = 2.0  # of an entry's expected count, from its fitted cells to all its cells
 
 
 class Split(NamedTuple):
@@ -68,6 +70,23 @@ def by_cells(tensor: Tensor, exposure: Exposure, holdout: float, seed: int) -> S
     return Split(
         "cells", train, exposure * Exposure((others,)), test, exposure * Exposure((chosen,)), 1.0
     )
+
+
+def restrained(model: Model, split: Split, exposure: Exposure) -> Model:
+    """The model, with no entry that expects much more than its fitted cells bear out.
+
+    Nothing bounds a component in the held-out cells. One that lies mostly there may grow without
+    end to gain a little in the others, and a handful of absurd rates would then decide the rank.
+    """
+    if split.by == "events":
+        return model
+    for mode in range(model.order):
+        whole = _MOST_GROWTH * split.train_exposure.means(model.factors, mode)
+        every = exposure.means(model.factors, mode)
+        kept = np.divide(whole, every, out=np.ones_like(whole + every), where=whole < every)
+        factors = [*model.factors[:mode], model.factors[mode] * kept, *model.factors[mode + 1 :]]
+        model = Model.from_factors(model.weights, factors, model.modes)
+    return model
 
 
 def _group_counts(tensor: Tensor, exposure: Exposure) -> list[int]:
