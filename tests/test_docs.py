@@ -25,8 +25,12 @@ def examples(page):
 
 def write_log(path):
     """A stand-in for the log that the tutorial downloads: some of the sample, a row a flight."""
-    cells = pd.read_parquet(FLIGHTS).head(5000)
-    log = cells.loc[cells.index.repeat(cells.pop("count"))].assign(year=2013, distance=1)
+    cells = pd.read_parquet(FLIGHTS).head(600)
+    log = cells.loc[cells.index.repeat(cells.pop("count"))].reset_index(drop=True)
+    log = log.assign(
+        year=2013, day=log.index % 28 + 1, dep_time=(log.index % 9).where(log.index % 9 > 0)
+    )
+    log = log.assign(carrier=log.tailnum.str[-2:], origin=log.dest.str[0])
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("flights.csv", log.to_csv(index=False))
 
