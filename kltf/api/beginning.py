@@ -22,6 +22,7 @@ from kltf.core.options import Options, mode_numbers
 from kltf.core.result import Result
 from kltf.core.start.from_model import adopt, lacking_mass
 from kltf.core.start.known_rows import on_shared_rows
+from kltf.io.messages import counted
 from kltf.io.models.catalogue import Catalogue, read_catalogue
 from kltf.io.models.other_libraries import as_model
 from kltf.io.record import Fit
@@ -129,16 +130,20 @@ def _with_known(source: Input, catalogue: Catalogue, options: Options) -> tuple[
         alone, labels = options.rank == len(catalogue.names), list(source.data.labels)
         united, columns[n] = on_shared_rows(patterns, data.modes[n], labels[n], alone)
         assert united is not None
+        if patterns.labels is None and not np.array_equal(united, np.arange(len(united)) + 1):
+            source = source.noting(
+                f"{WARNING}the known patterns have no labels, so their rows were taken in the "
+                f"order of {data.modes[n]} ({some(as_text(united[:4]))}); a wide table names them"
+            )
         if united is not labels[n]:
             rows, labels[n] = match_labels(united, labels[n]), united
             source = source.moved({n: rows}, labels)
             source = _warned(source, n, rows, columns[n].mean(axis=1), "the known patterns'")
         if (new := as_text(united[~columns[n].any(axis=1)])) and not alone:
-            note = (
+            source = source.noting(
                 f"{data.modes[n]}: the known patterns give nothing to {len(new):,} of its labels "
                 f"({some(new)}), which are left to the new components"
             )
-            source = replace(source, notes=(*source.notes, note))
     return source, Known(catalogue.names, columns)
 
 
@@ -153,12 +158,12 @@ def _warned(source: Input, mode: int, rows: Array, mass: Array, whose: str) -> I
         return source
     heaviest = np.flatnonzero(lacking)[np.argsort(-mass[lacking], kind="stable")[:4]]
     shown = some(as_text(data.labels[mode][heaviest]))
-    note = (
+    return source.noting(
         f"{WARNING}{data.modes[mode]}: {mass[lacking].sum():.0%} of {whose} mass lies on "
-        f"{lacking.sum():,} labels that the data lacks ({shown}). They count as zeros, which "
-        "bends the weights. If they were not measured, list them in --unobserved"
+        f"{counted(int(lacking.sum()), 'label')} that the data lacks ({shown}). "
+        "Their cells count as zeros, which bends the weights. If they were not measured, list "
+        "them in --unobserved"
     )
-    return replace(source, notes=(*source.notes, note))
 
 
 def with_renumbering(result: Result) -> Iterator[str]:

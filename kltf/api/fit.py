@@ -98,6 +98,8 @@ def fit(
         out = None if beginning.rank is None else out(beginning.rank)
     if resume and out is None:
         raise OptionError("--resume needs the folder of the fit; name it with --out")
+    if not resume:
+        beginning.options()  # a slip is refused before any folder is made
     with ExitStack() as stack:
         place = None
         if out is not None:

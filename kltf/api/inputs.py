@@ -41,6 +41,9 @@ class Input:
     notes: tuple[str, ...]
     listings: Listings
 
+    def noting(self, *notes: str) -> Input:
+        return replace(self, notes=self.notes + notes)
+
     def moved(self, moves: dict[int, Array], labels: Sequence[Array]) -> Input:
         """With each row of the modes in `moves` at its place in `labels`, or left out for -1."""
         data = self.data
@@ -87,7 +90,7 @@ def open_input(
         own = blanks or observing.get("unlisted") == "unobserved"
         found = read_data(data, progress=progress, **reading) if own else None
         listings = read_listings(data, reading, engine, found, observing)
-        notes = (found.tensor if found else engine).notes + listings.notes
+        notes = listings.notes_after((found.tensor if found else engine).notes)
         del found
         if exposure := given_exposure(listings, engine):
             hidden = engine.map_cells(partial(hidden_counts, exposure))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +18,7 @@ from kltf.core.errors import DataError, OptionError
 from kltf.core.exposure import Exposure
 from kltf.core.result import ProgressCallback
 from kltf.core.tensor import Tensor
-from kltf.io.exposure_tables import Listing, cell_text, own_listings, read_listing
+from kltf.io.exposure_tables import UNLISTED, Listing, cell_text, own_listings, read_listing
 from kltf.io.interop import read_data
 from kltf.io.messages import counted
 from kltf.io.read_options import ReadOptions, names
@@ -52,9 +53,11 @@ class Listings:
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(part.name for part in self.parts))
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(note for part in self.parts for note in part.notes)
+    def notes_after(self, notes: Sequence[str]) -> tuple[str, ...]:
+        """The reader's notes on the data, and then those on the tables."""
+        if UNLISTED in self.names:
+            notes = [re.sub(r"^dropped (\S+ explicit zeros?)$", r"observed \1", n) for n in notes]
+        return (*notes, *(note for part in self.parts for note in part.notes))
 
     def on(self, modes: Sequence[str], labels: Sequence[Array]) -> Exposure:
         """The exposure on any rows: modes are matched by name, and rows by label."""
@@ -87,7 +90,7 @@ def read_observed(
     found = data if isinstance(data, Found) else read_data(data, progress=progress, **reading)
     tensor = found.tensor
     listings = read_listings(data, reading, tensor, found, options)
-    tensor = replace(tensor, notes=tensor.notes + listings.notes)
+    tensor = replace(tensor, notes=listings.notes_after(tensor.notes))
     if check and (exposure := given_exposure(listings, tensor)):
         parts = [hidden_counts(exposure, tensor.coords, tensor.values)]
         if note := judge_hidden(parts, listings, tensor, options):

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Unpack
 
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
 from kltf.core.compare.align import match_labels
-from kltf.core.errors import DataError
+from kltf.core.errors import DataError, OptionError
 from kltf.core.exposure import Table, cell_keys
 from kltf.core.labels import as_text, some
 from kltf.core.tensor import real_numbers
@@ -19,6 +21,8 @@ from kltf.io.interop import read_keys
 from kltf.io.messages import WARNING, counted, listed, printable
 from kltf.io.read_options import ReadOptions
 from kltf.io.tabular.found import Found
+
+UNLISTED = "--unlisted unobserved"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,8 @@ class Listing:
     def on(self, places: Sequence[int], labels: Sequence[Array]) -> Table:
         """On other rows, where the data's mode n is mode `places[n]`. Other labels drop out."""
         table, modes = self.table, tuple(places[n] for n in self.table.modes)
+        if not len(table.values):
+            return replace(table, modes=modes)
         parts = zip(modes, self.labels, table.coords, strict=True)
         coords = np.array([match_labels(labels[n], own)[i] for n, own, i in parts], np.int32)
         kept = (coords >= 0).all(axis=0)
@@ -65,6 +71,9 @@ def read_listing(
     """`option` is "unobserved" or "exposure". An array lies on the data's `labels`."""
     is_path = isinstance(source, str | os.PathLike)
     name = f"--{option} {printable(os.path.basename(source))}" if is_path else f"--{option}"
+    if option == "exposure" and (number := _number(source)) is not None:
+        nowhere = Table((0,), np.zeros((1, 0), np.int32), np.zeros(0), number)
+        return Listing(f"--exposure {number:g}", (labels[0][:0],), nowhere)
     if isinstance(source, np.ndarray):
         return _from_array(source, name, option, labels)
     keys = read_keys(source, modes, "exposure" if option == "exposure" else None, **reading)
@@ -78,6 +87,19 @@ def read_listing(
         )
     table = Table(keys.modes, keys.coords[:, firsts], values[firsts])
     return Listing(name, keys.labels, table, keys.notes)
+
+
+def _number(source: Any) -> float | None:
+    """One exposure for all cells, if `source` is a number, or such text that names no file."""
+    if not (isinstance(source, Real) or (isinstance(source, str) and not os.path.exists(source))):
+        return None
+    try:
+        number = float(source)
+    except ValueError:
+        return None
+    if not 0 < number < math.inf:
+        raise OptionError("--exposure takes a table, or a positive number")
+    return number
 
 
 def _from_array(array: Array, name: str, option: str, labels: Sequence[Array]) -> Listing:
@@ -110,7 +132,7 @@ def own_listings(found: Found, unlisted: bool) -> Iterator[Listing]:
         table = Table(modes, coords, values, 1 - value)
         return Listing(name, tuple(tensor.labels[n] for n in modes), table, own=True)
 
-    every, name = tuple(range(tensor.order)), "--unlisted unobserved"
+    every, name = tuple(range(tensor.order)), UNLISTED
     if found.blanks.shape[1]:
         yield listing("--blank unobserved", every, found.blanks, 0.0)
     if unlisted and found.complete:  # only the labels that it lacks are left

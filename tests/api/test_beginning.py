@@ -52,6 +52,11 @@ def test_a_model_serves_as_the_catalogue_of_a_refit(truth):
     assert result.model.weights == pytest.approx(WEIGHTS, abs=500)
 
 
+def test_patterns_without_labels_are_matched_by_position_with_a_warning():
+    assert "warning: the known patterns have no" in said(kltf.fit(counts(X), known={1: PATTERNS}))
+    assert "warning" not in said(kltf.fit(X, known={1: PATTERNS}))
+
+
 @pytest.mark.parametrize("rank", [3, 4])
 def test_labels_that_only_one_side_has(rank):
     short = {name: column[:-1] for name, column in CATALOGUE.items()}  # without k0

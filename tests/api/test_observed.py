@@ -36,6 +36,7 @@ WAYS = {
         {"blank": "unobserved", "exposure": OPEN},
     ),
     "masked": (np.ma.array(X + 99 * ~SEEN, mask=~SEEN), {"exposure": HOURS}),
+    "number": (X, {"unobserved": CLOSED, "exposure": [HOURS / 4, "4"]}),
     "arrays": (X, {"unobserved": [CLOSED], "exposure": HOURS}),
 }
 
@@ -47,6 +48,7 @@ def test_every_way_to_say_it_fits_the_observed_cells(way):
     wanted = oracle.observed(X, W, result.model)
     assert result.converged and max(wanted["kkt_by_mode"]) <= 1e-4
     assert result.deviance == pytest.approx(wanted["deviance"])
+    assert "dropped" not in said(result) or way == "blank"
     assert result.deviance < oracle.observed(X, W, TRUTH)["deviance"]
     assert result.model.weights.sum() == pytest.approx(TRUTH.weights.sum(), rel=0.03)
 
@@ -62,6 +64,7 @@ def test_every_way_to_say_it_fits_the_observed_cells(way):
         ({"unobserved": {"day": ["day1"], "store": ["a"]}}, "'store' is no mode"),
         ({"exposure": np.ones((2, 2))}, "shape"),
         ({"exposure": -HOURS}, "not negative"),
+        ({"exposure": -2}, "positive number"),
         ({"unlisted": "missing"}, "zero or unobserved"),
         ({"unobserved": SHUT, "method": "pdn"}, "pdn cannot fit under an exposure; use pdnr"),
     ],

@@ -55,6 +55,7 @@ class ExposedEngine(Exposing):
         self._engine, self._runner, self._log_sum = engine, runner, log_sum
         self._means = MeanExposure(exposure, engine.shape, runner)
         self._least, self._unit = _LEAST_OF_TOL * tol, 1.0
+        self._last: tuple[Any, list[Array], Array] | None = None
         self.rank_one_objective, weight = self._fit_rank_one()
         self.usual = self.total / weight if exposure else 1.0  # the mean exposure, by that model
 
@@ -79,9 +80,7 @@ class ExposedEngine(Exposing):
         rows: Array | None = None,
     ) -> Floats:
         own = 0 if aux is None else aux.shape[1]
-        both = np.zeros((self.shape[mode], own + factors.width), factors.array.dtype)
-        means = self._means.by_row(factors, mode, rows, self._precision(factors))
-        np.divide(means, self._unit, out=both[:, own : own + factors.rank])
+        both = self._beside_exposure(own, factors, mode, rows)
         if aux is not None:
             both[:, :own] = aux
         usual, steps = min(self.usual / self._unit, 1.0), job.needs(factors.width)[1]
@@ -91,6 +90,20 @@ class ExposedEngine(Exposing):
         finally:
             if aux is not None:
                 aux[:] = both[:, :own]
+
+    def _beside_exposure(self, own: int, factors: Factors, mode: int, rows: Array | None) -> Array:
+        """Room for `own` numbers, and then c. A further pass over the same block reuses it."""
+        key = mode, own, factors.rank, factors.array.dtype, self._unit
+        others = [factors.padded(n) for n in range(len(factors)) if n != mode]
+        if self._last and self._last[0] == key and all(map(np.array_equal, others, self._last[1])):
+            return self._last[2]
+        self._last = None
+        both = np.zeros((self.shape[mode], own + factors.width), factors.array.dtype)
+        means = self._means.by_row(factors, mode, rows, self._precision(factors))
+        np.divide(means, self._unit, out=both[:, own : own + factors.rank])
+        if rows is None:
+            self._last = key, [other.copy() for other in others], both
+        return both
 
     def _precision(self, factors: Factors) -> Any:
         return factors.array.dtype if self.usual > _SINGLE_FROM else np.float64

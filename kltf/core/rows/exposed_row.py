@@ -25,13 +25,14 @@ class ExposedRow(NamedTuple):
     inverse: Array
     room: Array
     held: int
+    steps: bool
 
     def nonzeros(self) -> int:
         return self.row.nonzeros()
 
     def thinned(self, every: int, first: int) -> "ExposedRow":
         row = self.row.thinned(every, first)
-        return ExposedRow(row, self.exposure, self.inverse, self.room, self.held)
+        return ExposedRow(row, self.exposure, self.inverse, self.room, self.held, self.steps)
 
     def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
         _multiply(b, self.inverse, self.room)
@@ -58,7 +59,7 @@ class ExposedRow(NamedTuple):
         return self.row.gain(self.room)
 
     def violation(self, b: Array, phi: Array) -> float:
-        return _violation(b, phi, self.exposure, self.inverse, self.held)
+        return _violation(b, phi, self.exposure, self.inverse, self.held, self.steps)
 
 
 @jitable_methods
@@ -84,7 +85,7 @@ class Exposed(NamedTuple):
         cut = len(aux) - len(b)
         exposure, counts, inverse = aux[cut:], scratch[0], scratch[1]
         _enter(b, exposure, self.least, self.usual, inverse, counts)
-        exposed = ExposedRow(row, exposure, inverse, scratch[2], self.held)
+        exposed = ExposedRow(row, exposure, inverse, scratch[2], self.held, self.steps)
         self.job.solve_row(exposed, counts, aux[:cut], stats, scratch[_VECTORS:])
         unseen = _leave(counts, exposure, inverse, self.held, scratch[2], b)
         if self.steps:
@@ -141,12 +142,20 @@ def _scale_hessian(
 
 
 @kernel
-def _violation(counts: Array, phi: Array, exposure: Array, inverse: Array, held: int) -> float:
-    """In the model's own variables, where the gradient is c - Phi."""
+def _violation(
+    counts: Array, phi: Array, exposure: Array, inverse: Array, held: int, steps: bool
+) -> float:
+    """In the model's own variables, where the gradient is c - Phi.
+
+    Under a large c, any entry is small enough to pass for zero there. So `steps` also go on until
+    the violation in the variables c b is met.
+    """
     worst = 0.0
     for r in range(len(counts)):
         if not phi[r] < math.inf:
             return math.inf
         if r >= held:
             worst = max(worst, abs(min(counts[r] * inverse[r], exposure[r] - phi[r] / inverse[r])))
+            if steps and exposure[r] > 1:
+                worst = max(worst, abs(min(counts[r], 1 - phi[r])))
     return worst

@@ -57,7 +57,7 @@ def test_the_figures_are_those_of_the_observed_cells(seed, shape, tables):
     assert total == pytest.approx((w * oracle.dense(model)).reshape(shape[0], -1).sum(axis=1))
 
 
-@pytest.mark.parametrize("scale", [1, 1e-6, 1e5])
+@pytest.mark.parametrize("scale", [1, 1e-6, 1e8])
 @pytest.mark.parametrize("method", ["pdnr", "pqnr"])
 def test_a_fit_converges_whatever_the_unit_of_exposure(method, scale):
     tensor, exposure, x, w = problem(3, scale=scale)
