@@ -72,7 +72,7 @@ class Beginning:
         """Checked as far as that needs no data, and with the rank."""
         if self.earlier:
             return replace(resumed_options(self.earlier, self.given), rank=self.earlier.model.rank)
-        options = Options(**self.given | {"rank": self.rank})
+        options = replace(Options(**self.given), rank=self.rank)
         options.check_start(self.model)
         if self.catalogue and (count := len(self.catalogue.names)) > (options.rank or 0):
             raise OptionError(

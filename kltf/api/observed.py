@@ -109,7 +109,7 @@ def read_listings(
         given = options.get(option)
         for table in given if isinstance(given, list) else [] if given is None else [given]:
             shared = _shared_reading(table, source, reading, getattr(data, "value_column", None))
-            parts.append(read_listing(table, option, data.modes, data.labels, **shared))
+            parts.append(read_listing(table, option, data.modes, data.labels, shared))
     return Listings(data.modes, tuple(parts))
 
 

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def read_listing(
     option: str,
     modes: Sequence[str],
     labels: Sequence[Array],
-    **reading: Unpack[ReadOptions],
+    reading: ReadOptions,
 ) -> Listing:
     """`option` is "unobserved" or "exposure". An array lies on the data's `labels`."""
     is_path = isinstance(source, str | os.PathLike)
@@ -76,7 +76,8 @@ def read_listing(
         return Listing(f"--exposure {number:g}", (labels[0][:0],), nowhere)
     if isinstance(source, np.ndarray):
         return _from_array(source, name, option, labels)
-    keys = read_keys(source, modes, "exposure" if option == "exposure" else None, **reading)
+    shared: dict[str, Any] = dict(reading)
+    keys = read_keys(source, modes, "exposure" if option == "exposure" else None, **shared)
     values = np.zeros(keys.coords.shape[1]) if keys.numbers is None else keys.numbers
     _, firsts, cells = np.unique(cell_keys(list(keys.coords)), True, True)
     if (differs := values != values[firsts][cells]).any():
