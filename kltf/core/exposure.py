@@ -110,9 +110,8 @@ def _sums(table: Table, factors: Sequence[Floats], mode: int) -> Floats:
         products = table.values
         for n, index in zip(table.modes, table.coords, strict=True):
             if n != mode:
-                column, groups = factors[n][:, r], table.grouping(n)
-                column = column if groups is None else np.bincount(groups, column)
-                products = products * column[index]
+                own, groups = factors[n][:, r], table.grouping(n)
+                products = products * (own if groups is None else np.bincount(groups, own))[index]
         sums[:, r] = products.sum() if rows is None else np.bincount(rows, products, len(sums))
     return sums if (groups := table.grouping(mode)) is None else sums[groups]
 
