@@ -1,6 +1,6 @@
 """`python -m kltf`."""
 
-from kltf.cli.app import main
+from kltf.cli.app import program
 
 if __name__ == "__main__":
-    main()
+    program()

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from kltf.cli.groups import GroupedCommand
+from kltf.cli.plain_values import read_plainly
 from kltf.core.cores import usable_cores
 from kltf.core.errors import KltfError, OptionError
 from kltf.io.messages import safe
@@ -82,7 +84,7 @@ def run(args: Sequence[str]) -> int:
     named = [name for name in args[:1] if name in (*COMMANDS, *HIDDEN)]
     with _terminating_as_interrupt() as received:
         try:
-            command = typer.main.get_command(build(named or COMMANDS))
+            read_plainly(command := typer.main.get_command(build(named or COMMANDS)))
             status = command.main(list(args) or ["--help"], "kltf", standalone_mode=False)
         except (KeyboardInterrupt, typer.Abort):
             status = SIGNALLED + signal.SIGINT
@@ -125,7 +127,7 @@ def _terminating_as_interrupt() -> Iterator[list[int]]:
 
 
 def main() -> NoReturn:
-    """The entry point of the installed command."""
+    """Run this process's command line, and exit."""
     prepare_streams()
     # Both cost start-up time for nothing: the kernels use no BLAS, and imports make no garbage.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -136,3 +138,22 @@ def main() -> NoReturn:
     status = run(sys.argv[1:])
     gc.freeze()  # or the interpreter spends tenths of a second on Numba's objects as it exits
     sys.exit(status)
+
+
+def program() -> NoReturn:
+    """The installed command. It spares the interpreter taking Numba and LLVM apart at the end."""
+    status: Any = None
+
+    @atexit.register  # first, so that it runs after all that the command registers
+    def leave() -> None:
+        if status is not None:
+            with suppress(AttributeError, OSError, ValueError):  # the usual exit sees to those
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(status)
+
+    try:
+        main()
+    except SystemExit as end:
+        status = end.code
+        raise

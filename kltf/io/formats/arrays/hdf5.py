@@ -30,7 +30,12 @@ _DAMAGE = (
 
 def opened(source: Source) -> Node:
     """The root. The file stays open as long as the source does."""
-    import h5py
+    try:
+        import h5py
+    except ModuleNotFoundError:  # it is left out where it would have to be built
+        raise DataError(
+            f"{source.where}: HDF5 needs h5py; install it with: pip install h5py"
+        ) from None
 
     with Node(None, source).guarded():
         file = h5py.File(source.stack.enter_context(_Watched(source.path)), "r")

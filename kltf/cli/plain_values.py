@@ -1,0 +1,38 @@
+"""Plain words and numbers on the command line, read without Pydantic.
+
+Newer Typers import it to read any value, which takes a tenth of a command's start-up. All that is
+not plain, and so every error, is still left to them.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+_NUMBERS = {int: r"[0-9]{1,18}", float: r"[0-9]{1,18}(\.[0-9]+)?(e-?[0-9]{1,2})?"}
+
+
+class _Plain:
+    def __init__(self, parameter: Any) -> None:
+        self._usual, self._kind = parameter.get_runtime_param, parameter.type_descriptor.annotation
+
+    def coerce(self, value: Any, **context: Any) -> Any:
+        if value is None or (type(value) is self._kind and str(value).isprintable()):
+            return value
+        if self._kind in _NUMBERS and re.fullmatch(_NUMBERS[self._kind], str(value)):
+            return self._kind(value)
+        return self._usual().coerce(value, **context)
+
+
+def read_plainly(command: Any, parent: Any = None) -> None:
+    context = command.context_class(command, parent, **command.context_settings)
+    for parameter in command.get_params(context):
+        try:
+            info, plain = parameter.type_descriptor.parameter_info, _Plain(parameter)
+            single = parameter.nargs == 1 and not parameter.multiple
+            if single and (info.min, info.max, info.parser) == (None, None, None):
+                parameter.get_runtime_param = lambda plain=plain: plain
+        except AttributeError:  # another Typer
+            return
+    for inner in getattr(command, "commands", {}).values():
+        read_plainly(inner, context)
