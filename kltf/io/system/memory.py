@@ -12,7 +12,6 @@ from kltf.core.errors import LimitError, OptionError
 from kltf.core.limits import MAX_RANK, check_shape
 
 MAX_LINE = 16 * 2**20  # bytes
-MAX_COLUMNS = 10_000
 
 _PROC = Path("/proc")
 
