@@ -67,12 +67,12 @@ def _new(model: Model) -> Any:
 def _axes(model: Model, adata: Any) -> tuple[int | None, int | None, Array, Array]:
     """The modes of the cells and of the genes, and the model's row for each cell and gene."""
     obs, var = frame_of(adata.obs), frame_of(adata.var)
-    spellings = [gene_labels(var, []), var.index]
+    spellings = [gene_labels(var, []), var.names]
     if ids := var.ids():  # scanpy numbers the repeated symbols that kltf joins to their ids
-        symbols = (re.sub(r"-\d+$", "", name) for name in var.index)
+        symbols = (re.sub(r"-\d+$", "", name) for name in var.names)
         spellings.insert(0, [f"{a}_{b}" for a, b in zip(symbols, ids, strict=True)])
-        spellings += [[f"{a}_{b}" for a, b in zip(var.index, ids, strict=True)], ids]
-    cell, cells = _best(model, [unique_names(obs.index, "cell", [])], "cell", None)
+        spellings += [[f"{a}_{b}" for a, b in zip(var.names, ids, strict=True)], ids]
+    cell, cells = _best(model, [unique_names(obs.names, "cell", [])], "cell", None)
     gene, genes = _best(model, spellings, "gene", cell)
     if cell is None and gene is None:
         numbered = all(_labels(model, n)[-1] == str(size) for n, size in enumerate(model.shape))

@@ -87,7 +87,7 @@ def live_files(folder: Path) -> list[tuple[Path, dict[str, str]]] | None:
 
 def _replay(log: Path) -> dict[str, dict[str, Any]]:
     files: dict[tuple[str, str], dict[str, Any]] = {}
-    latest = {}
+    latest: dict[str, Any] = {}
     for action in _actions(log):
         latest |= {kind: action[kind] for kind in ("protocol", "metaData") if action.get(kind)}
         if action.get("sidecar"):

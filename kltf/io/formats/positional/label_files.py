@@ -113,9 +113,8 @@ def _looked_up(source: Source, content: Table | Matrix, reading: Reading) -> Tab
 
 
 def labelled(content: Table | Matrix, files: list[LabelFile], reading: Reading) -> Table | Matrix:
-    matrix, declared = content, True
-    if isinstance(matrix, Table):
-        matrix, declared = as_matrix(matrix, reading), bool(matrix.sizes)
+    declared = not isinstance(content, Table) or bool(content.sizes)
+    matrix = as_matrix(content, reading) if isinstance(content, Table) else content
     indices = [axis.own_labels() for axis in matrix.axes]
     if any(own.dtype.kind not in "iu" or own.min() < 0 for own in indices):
         return content

@@ -102,7 +102,7 @@ class _Objects(LineRecords):
         return list(map(column, paths))
 
     def parse_line(self, line: bytes, columns: Sequence[int]) -> list[bytes] | None:
-        if line.lstrip().startswith((b"#", b"//", b"\x1a")):
+        if line.lstrip().startswith((b"#", b"//", b"```", b"\x1a")):
             return None
         values = dict(_values(_object(line)))
         return [_field(values.get(self.paths[n])) for n in columns]

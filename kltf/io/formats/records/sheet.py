@@ -83,7 +83,7 @@ def _extent(file: IO[bytes]) -> tuple[int, int]:
 
 
 def _chosen(source: Source, wanted: str | None) -> tuple[str, Any]:
-    """Sheets that are hidden or empty do not compete."""
+    """Sheets that are hidden, or hold one column of notes at most, do not compete."""
     import python_calamine as calamine
 
     file = source.stack.enter_context(source.path.open("rb"))
@@ -92,7 +92,7 @@ def _chosen(source: Source, wanted: str | None) -> tuple[str, Any]:
         names = [sheet.name for sheet in sheets]
         if wanted is None and len(names) > 1:
             names = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
-            names = [name for name in names if book.get_sheet_by_name(name).start]
+            names = [name for name in names if book.get_sheet_by_name(name).width > 1]
         name = pick(names, wanted, source.where, "sheet")
         sheet = book.get_sheet_by_name(name)
     if not sheet.start:

@@ -26,7 +26,7 @@ def _metadata(source: Source) -> dict[str, str]:
     for line in filter(str.strip, head(source)):
         if not line.startswith("#"):
             break
-        if pair := re.fullmatch(r"#(\w+)(.)(.*?)[\r\n]*", line):
+        if pair := re.fullmatch(r"#(\w+)(.)(.*?)[ \r\n]*", line):
             found[pair[1]] = pair[3]
             if pair[1] == "fields":
                 found.setdefault("separator", pair[2])

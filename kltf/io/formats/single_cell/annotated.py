@@ -28,7 +28,7 @@ Columns = Mapping[str, Callable[[], pa.Array]]
 class Frame(NamedTuple):
     """`obs` or `var`. A column is read only when it is needed."""
 
-    index: list[str]
+    names: list[str]
     columns: Columns
 
     def texts(self, names: tuple[str, ...]) -> tuple[str, list[str]] | None:
@@ -87,24 +87,24 @@ def _doubt(matrix: Matrix, name: str, layers: Mapping[str, Layer]) -> None:
 
 def gene_labels(var: Frame, notes: list[str]) -> list[str]:
     """Symbols, also where the index holds Ensembl's ids."""
-    sample = var.index[:: len(var.index) // 100 + 1]
+    sample = var.names[:: len(var.names) // 100 + 1]
     by_id = 2 * sum(bool(_ENSEMBL.fullmatch(name)) for name in sample) > len(sample)
     if by_id and (found := var.texts(_SYMBOLS)):
         notes.append(f"the genes are named by the column {shown(found[0])} of var")
-        return unique_names(found[1], "gene", notes, var.index)
-    repeated = len(set(var.index)) < len(var.index)
-    return unique_names(var.index, "gene", notes, var.ids() if repeated else None)
+        return unique_names(found[1], "gene", notes, var.names)
+    repeated = len(set(var.names)) < len(var.names)
+    return unique_names(var.names, "gene", notes, var.ids() if repeated else None)
 
 
 def labelled(matrix: Matrix, obs: Frame, var: Frame, genes: list[str]) -> Matrix:
     sizes = [axis.size for axis in matrix.axes]
-    if sizes != [len(obs.index), len(genes)]:
+    if sizes != [len(obs.names), len(genes)]:
         raise DataError(
             f"{matrix.where}: has the shape {' x '.join(map(str, sizes))}, and there are names "
-            f"for {len(obs.index):,} cells and {len(genes):,} genes. A file is truncated, or "
+            f"for {len(obs.names):,} cells and {len(genes):,} genes. A file is truncated, or "
             "belongs to other data."
         )
-    cells = unique_names(obs.index, "cell", matrix.notes)
+    cells = unique_names(obs.names, "cell", matrix.notes)
     # A name that is taken gets its frame in front: a screen's obs often has a column `gene`.
     own = {f"obs.{k}" if k in ("cell", "gene") else k: v for k, v in obs.columns.items()}
     other = {f"var.{k}" if k in (*own, "cell", "gene") else k: v for k, v in var.columns.items()}
