@@ -113,7 +113,9 @@ def test_sheets_titles_dates_and_merged_labels(tmp_path):
         [None, ("date", 45322.75), 2],
     ]
     merged = '<mergeCells><mergeCell ref="A4:A5"/></mergeCells>'
-    path = write_xlsx(tmp_path / "a.xlsx", {"Empty": [], "Notes": [["Read me"]], "Data": rows}, merged)
+    path = write_xlsx(
+        tmp_path / "a.xlsx", {"Empty": [], "Notes": [["Read me"]], "Data": rows}, merged
+    )
     times = [datetime.datetime(2024, 1, 31, hour) for hour in (0, 18)]
     assert cells(kltf.read(path)) == {("a", times[0]): 1, ("a", times[1]): 2}
     write_xlsx(path, {"Data": rows, "Bad": [[], NAMES, ["a", 1, 1], ["b", 2, -1]]})
