@@ -37,8 +37,14 @@ _FIRST_READ, _READ = 1 << 16, 1 << 22
 
 
 def stem(path: str | os.PathLike[str]) -> str:
-    """A file's name without its format and its compression."""
+    """A file's name without its format and its compression. A glob goes by its folder."""
     name = Path(os.path.abspath(path)) if os.fspath(path) != "-" else Path("stdin")
+    while (
+        {*str(name)} & {*"*?["}
+        and not os.path.exists(name)
+        and glob.glob(str(name), recursive=True)
+    ):
+        name = name.parent
     if name.suffix.lower() in COMPRESSIONS:
         name = name.with_suffix("")
     return name.stem or "data"
@@ -73,7 +79,7 @@ class Source:
             yield
         except (PermissionError, IsADirectoryError) as error:
             raise DataError(f"{self.where}: cannot be read: {reason(error)}.") from None
-        except DAMAGE as error:
+        except (*DAMAGE, UnicodeError) as error:
             raise DataError(
                 f"{self.where}: is truncated or damaged ({reason(error)}). Copy it again."
             ) from None

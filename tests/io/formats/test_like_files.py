@@ -5,6 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import kltf
+from kltf.io.text.decompress import stem
 from tests.helpers import cells, said
 
 
@@ -52,6 +53,7 @@ def test_a_glob_of_parquet(tmp_path):
     for n in (1, 2, 3):
         pq.write_table(pa.table({"a": ["x"], "b": ["u"], "n": [n]}), tmp_path / f"{n}.pq")
     assert kltf.read(tmp_path / "[12].pq").total == 3
+    assert stem(tmp_path / "**/*.pq") == tmp_path.name
 
 
 def test_matrices_are_not_summed(tmp_path):
