@@ -5,7 +5,8 @@ from __future__ import annotations
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from concurrent.futures import Future
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +15,9 @@ import numpy as np
 
 from kltf.cluster.link import Link, connect
 from kltf.cluster.load import Loaded, Loader, Shard, parquet_files
-from kltf.cluster.tasks import Order, facts_of, keep, on_cells
+from kltf.cluster.session import Session
+from kltf.cluster.tasks import facts_of, keep, on_cells, prepare
+from kltf.cluster.wire import Done, Part, Span
 from kltf.core.arrays import Array, Floats
 from kltf.core.compiler.jit import count_as_compiling
 from kltf.core.data.fingerprint import combine
@@ -24,7 +27,8 @@ from kltf.core.result import Progress, ProgressCallback
 from kltf.core.rows.batch import STATISTICS, Job
 from kltf.io.messages import printable
 from kltf.io.read_options import Reading
-from kltf.version import VERSION
+
+_TASK_SECONDS = 2
 
 
 class ClusterEngine:
@@ -36,9 +40,9 @@ class ClusterEngine:
         self.shape = tuple(map(len, data.labels))
         self._take(data.shards)
         self.watch: Watch = lambda fraction: None
-        self.moved = self._losses = 0
-        self._sent: dict[int, tuple[Array, Any]] = {}  # by mode: what the workers have, its future
-        self._homes: dict[Any, list[str]] = {}  # by a shard's key: the workers that hold it
+        self._moved = 0
+        self._session: Session | None = None
+        self._last_task = time.monotonic()
 
     def _take(self, shards: list[list[Shard]]) -> None:
         self.shards = shards
@@ -52,17 +56,16 @@ class ClusterEngine:
 
     def close(self) -> None:
         """Let go of all that the workers hold for us: a caller's client lives on."""
-        held = [shard.held for mode in self.shards for shard in mode]
-        for future in (*held, *(future for _, future in self._sent.values())):
-            future.release()
+        self._end_session()
+        for mode in self.shards:
+            for shard in mode:
+                shard.held.release()
 
     def prepare(self, job: Job, dtype: Any) -> None:
-        client, order = self._link.client, Order(job, 0, 1, 1, VERSION)
+        client, task = self._link.client, partial(prepare, job, dtype)
 
         def everywhere() -> None:
-            submit = partial(
-                client.submit, order.prepare, dtype, pure=False, allow_other_workers=True
-            )
+            submit = partial(client.submit, task, pure=False, allow_other_workers=True)
             client.gather([submit(workers=[worker]) for worker in client.nthreads()])
 
         began = time.perf_counter()
@@ -77,49 +80,61 @@ class ClusterEngine:
         aux: Array | None = None,
         rows: Array | None = None,
     ) -> Floats:
-        block, shards = factors.padded(mode), self.shards[mode]
-        order = Order(job, mode, factors.rank, self._threads, VERSION)
-
-        def own(shard: Shard) -> dict[str, Any]:
-            span = slice(shard.first, shard.last)
-            chosen = (
-                None
-                if rows is None
-                else rows[(rows >= shard.first) & (rows < shard.last)] - shard.first
-            )
-            return {"block": block[span], "aux": None if aux is None else aux[span], "rows": chosen}
-
-        def attempt() -> list[dict[str, Any]]:
-            sent, homes, self._sent, self._homes = self._sent, self._homes, {}, {}
-            client = self._link.client
-            if self._losses != self._link.losses:
-                sent, homes, self._losses = {}, {}, self._link.losses
-            others = [self._publish(sent, n, factors) for n in range(len(factors)) if n != mode]
-            futures = []
-            for shard in shards:
-                if not homes.get(shard.held.key):
-                    homes |= client.who_has([shard.held])
-                home = list(homes.get(shard.held.key, ()))[:1] or None
-                part = self._scatter(own(shard), home)
-                futures.append(
-                    client.submit(order.run, shard.held, part, *others, pure=False, workers=home,
-                                  allow_other_workers=home is not None)
-                )  # fmt: skip
-            results = client.gather(futures, direct=True)
-            self._sent, self._homes = sent, homes  # after a failure, everything is sent anew
-            return results
-
-        self.watch(0.0)
-        stats = np.empty((len(block), STATISTICS))
-        for shard, result in zip(
-            shards, self._link.call(attempt, lambda: self.watch(0.0)), strict=True
-        ):
-            for name, target in (("block", block), ("aux", aux), ("stats", stats)):
-                if target is not None and result[name] is not None:
-                    target[shard.first : shard.last] = result[name]
-                    self.moved += result[name].nbytes
-        self.moved += block.nbytes + (0 if aux is None else aux.nbytes)
+        self._watch()
+        parts = list(self._parts(mode, aux, rows))
+        block = factors.padded(mode)
+        stats = np.zeros((len(block), STATISTICS))
+        for part, done in zip(parts, self._pass(job, parts, factors) if parts else (), strict=True):
+            for target, found in zip((block, aux, stats), done, strict=True):
+                if target is not None and found is not None:
+                    target[part.index] = found
         return stats
+
+    def _parts(self, mode: int, aux: Array | None, rows: Array | None) -> Iterator[Part]:
+        for shard in self.shards[mode]:
+            bounds = shard.first, shard.last
+            own = None if rows is None else rows[slice(*np.searchsorted(rows, bounds))]
+            part = Part(Span(mode, *bounds), own, None)
+            if own is None or len(own):
+                yield part if aux is None else part._replace(aux=aux[part.index])
+
+    def _pass(self, job: Job, parts: list[Part], factors: Factors) -> list[Done]:
+        tried = False
+
+        def begin() -> Future[list[Done]]:
+            nonlocal tried
+            if tried or not self._session or self._session.losses != self._link.losses:
+                self._end_session()
+                held = {
+                    Span(n, s.first, s.last): s.held for n, m in enumerate(self.shards) for s in m
+                }
+                self._session = Session(self._link, held, self._threads)
+            tried = True
+            return self._session.begin(job, parts, factors)
+
+        try:
+            return self._link.insist(begin, self._watch)
+        except BaseException:
+            self._end_session()
+            raise
+
+    def _end_session(self) -> None:
+        if self._session:
+            self._session.close()
+            self._moved += self._session.moved
+        self._session = None
+
+    @property
+    def moved(self) -> int:
+        return self._moved + (self._session.moved if self._session else 0)
+
+    def _watch(self) -> None:
+        """The scheduler sees no pass, and may be set to shut down when it has no tasks."""
+        if time.monotonic() - self._last_task > _TASK_SECONDS:
+            self._last_task = time.monotonic()
+            with suppress(Exception):  # the link says so if the scheduler is lost
+                self._link.client.submit(int, pure=False)
+        self.watch(0.0)
 
     def map_cells(self, function: Callable[[Array, Floats], Any]) -> list[Any]:
         """The results of a function of coordinates and counts, on each part of the nonzeros."""
@@ -143,18 +158,8 @@ class ClusterEngine:
             shard.held.release()
             return replace(shard, held=held, facts=found)
 
+        self._end_session()
         self._take([[thinned(n, shard) for shard in mode] for n, mode in enumerate(self.shards)])
-
-    def _publish(self, sent: dict[int, tuple[Array, Any]], mode: int, factors: Factors) -> Any:
-        """Send a changed factor to one worker, from which the others fetch it.
-
-        Dask's own broadcast never returns if a worker dies meanwhile, and blocks all later ones.
-        """
-        factor, old = factors.padded(mode), sent.get(mode)
-        if old is None or old[0].dtype != factor.dtype or not np.array_equal(old[0], factor):
-            sent[mode] = (copy := factor.copy()), self._scatter(copy, None)
-            self.moved += factor.nbytes * len(self._link.workers)
-        return sent[mode][1]
 
     def _scatter(self, content: Any, workers: list[str] | None) -> Any:
         key = f"kltf-{uuid.uuid4().hex}"

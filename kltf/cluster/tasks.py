@@ -1,4 +1,4 @@
-"""What runs on a worker. No task keeps state, so Dask can redo those of a lost worker."""
+"""The tasks of a worker. None keeps state, so Dask can redo those of a lost worker."""
 
 from __future__ import annotations
 
@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from distributed import get_worker
 
-from kltf.cluster.link import check_version
 from kltf.core.arrays import Array, Floats
 from kltf.core.cells import sum_cells
 from kltf.core.data.fingerprint import cell_sum
-from kltf.core.engine.factors import Factors
 from kltf.core.engine.layout import Layout
 from kltf.core.engine.local import RowRunner, saturated_objective
 from kltf.core.errors import DataError
@@ -25,7 +22,6 @@ from kltf.io.formats import parquet
 from kltf.io.tabular.choose import Choice
 from kltf.io.tabular.collect import Collected, collect
 from kltf.io.tabular.found import Tally
-from kltf.version import VERSION
 
 Held = dict[str, Any]  # arrays and figures; Dask measures a dictionary, and moves it without copies
 
@@ -127,32 +123,6 @@ def build(
     return {**layout._asdict(), "facts": facts}
 
 
-@dataclass(frozen=True)
-class Order:
-    """A job for the rows of one shard."""
-
-    job: Job
-    mode: int
-    rank: int
-    threads: int | None
-    version: str
-
-    def run(self, shard: Held, own: Held, *others: Array) -> Held:
-        """`own` has the shard's rows of the block and of `aux`. Only what changed goes back."""
-        check_version(self.version, VERSION, "a worker")
-        parts = [*others[: self.mode], own["block"], *others[self.mode :]]
-        factors = Factors([len(part) for part in parts], self.rank, own["block"].dtype, parts)
-        layout = Layout(
-            *(np.require(shard[name], requirements=["C", "W", "A"]) for name in Layout._fields)
-        )
-        aux = None if own["aux"] is None else own["aux"].copy()
-        with closing(RowRunner(self.threads or get_worker().state.nthreads)) as runner:
-            plan = runner.schedule(layout, factors.width, own["rows"])
-            stats = runner.solve(self.job, layout, plan, self.mode, factors, aux)
-        block = factors.padded(self.mode)
-        changed = None if np.array_equal(block, own["block"]) else block.copy()
-        return {"block": changed, "aux": aux, "stats": stats}
-
-    def prepare(self, dtype: Any) -> None:
-        with closing(RowRunner(1)) as runner:
-            runner.prepare(self.job, dtype)
+def prepare(job: Job, dtype: Any) -> None:
+    with closing(RowRunner(1)) as runner:
+        runner.prepare(job, dtype)
