@@ -10,6 +10,7 @@ import asyncio
 import pickle
 from collections.abc import Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,7 @@ class Session:
                 if future.status in ("error", "cancelled"):
                     await future
             await asyncio.sleep(_POLL_SECONDS)
+        await self._unpin()
         load: dict[tuple[int, str], int] = {}
         for span, future in self._held.items():  # a shard may have copies
             home = min(sorted(found[future.key]), key=lambda at: load.get((span.mode, at), 0))
@@ -79,6 +81,18 @@ class Session:
             keys = {span: self._held[span].key for span, at in self._homes.items() if at == worker}
             opening = pack((keys, shape, self._threads))
             await comm.write({"op": OPERATION, "reply": False, "opening": opening})
+
+    async def _unpin(self) -> None:
+        """Dask gives no new worker a task that prefers a lost one, so losing all would hang."""
+
+        def unpin(keys: list[Any], dask_scheduler: Any) -> None:  # by value: it may have no kltf
+            found = {dask_scheduler.tasks[key] for key in keys}
+            while more := {earlier for task in found for earlier in task.dependencies} - found:
+                found |= more
+            dask_scheduler.set_restrictions({task.key: None for task in found})
+
+        with suppress(Exception):  # a scheduler may refuse to run functions
+            await self._client.run_on_scheduler(unpin, [held.key for held in self._held.values()])
 
     async def _pass(self, job: Job, parts: Sequence[Part], factors: Factors) -> list[Done]:
         if not self._comms:

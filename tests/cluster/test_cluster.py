@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,6 +19,11 @@ from distributed import Client, LocalCluster
 
 import kltf
 from kltf.cluster import link
+from kltf.cluster.engine import open_engine
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.local import LocalEngine
+from kltf.core.engine.measure import Measure
+from kltf.io.read_options import Reading
 
 
 def start(workers):
@@ -95,18 +101,46 @@ def test_a_fit_leaves_no_data_on_the_workers(client, parts):
         gc.enable()
 
 
-def test_the_default_fit_survives_a_killed_worker(client, parts):
+@pytest.mark.parametrize("victims", [1, 2])
+def test_the_default_fit_survives_killed_workers_bit_for_bit(client, parts, victims):
     killed = []
 
     def kill(report):
         if report.sweep and report.sweep.sweep == 2:
-            killed.append(min(client.run(os.getpid).values()))
-            os.kill(killed[0], getattr(signal, "SIGKILL", signal.SIGTERM))
+            killed.extend(sorted(client.run(os.getpid).values())[:victims])
+            for process in killed:
+                os.kill(process, getattr(signal, "SIGKILL", signal.SIGTERM))
 
-    there = kltf.fit(parts, 4, scheduler=client, progress=kill)
+    there, here = kltf.fit(parts, 4, scheduler=client, progress=kill), kltf.fit(parts, 4)
     assert killed and there.converged
-    assert there.objective == pytest.approx(kltf.fit(parts, 4).objective, rel=1e-9)
+    assert all(map(np.array_equal, there.model.factors, here.model.factors))
     client.wait_for_workers(2)
+
+
+def test_a_pass_carries_only_what_changed(client, tmp_path):
+    kltf.generate_to(tmp_path / "t.parquet", (80_000, 5, 6), 2, 3000)  # factors of some megabytes
+    reading, job = Reading.of(shape="80000x5x6"), Measure(True, True)
+    tensor = kltf.read(tmp_path / "t.parquet", shape="80000x5x6")
+    rng, rows = np.random.default_rng(0), np.array([1, 3])
+    factors = Factors.of(np.ones(3), [rng.random((size, 3)) for size in tensor.shape])
+    with (
+        open_engine(client, str(tmp_path / "t.parquet"), reading, None, None) as engine,
+        closing(LocalEngine(tensor, 1)) as local,
+    ):
+
+        def moved(mode, rows=None):
+            before, phi = engine.moved, np.zeros((2, *factors.padded(mode).shape))
+            stats = engine.run(job, mode, factors, phi[0], rows)
+            assert np.array_equal(stats, local.run(job, mode, factors, phi[1], rows))
+            assert phi[0].any() and np.array_equal(*phi)
+            return engine.moved - before
+
+        assert moved(1) > 2 * factors.padded(0).nbytes
+        factors[2][0] *= 2
+        assert moved(1) < 2000 and moved(1, rows) < moved(1)
+        factors[0][:] *= 2
+        assert moved(2) > 2 * factors.padded(0).nbytes
+        moved(0)
 
 
 def test_a_workers_error_names_the_row(client, tmp_path):
