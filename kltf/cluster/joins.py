@@ -12,7 +12,7 @@ from kltf.io.tabular.modes import Mode, join, spans_of
 
 
 def _distinct(modes: Sequence[Mode], held: Held) -> list[tuple[Array, Array, Array]]:
-    coords = held["coords"]
+    coords = np.concatenate([held["coords"], held["listed"]], axis=1)
     return [
         np.unique(coords[span], axis=1, return_inverse=True, return_counts=True)
         for span in spans_of(modes)

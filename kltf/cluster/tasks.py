@@ -54,9 +54,10 @@ class Share:
         if [len(column.distinct) for column in collected.columns] != list(map(len, rows)):
             raise DataError(f"{self.files[0].where}: the data has changed since the fit began.")
         cells, dropped = collected.cells(rows, shape)
+        listed, _ = collected.listed()  # zeros, whose labels are kept
         used = [
-            np.bincount(index, minlength=size) > 0
-            for index, size in zip(cells.coords, shape, strict=True)
+            np.bincount(index, minlength=size) + np.bincount(more, minlength=size) > 0
+            for index, more, size in zip(cells.coords, listed, shape, strict=True)
         ]
         facts = {
             "duplicates": cells.duplicates,
@@ -66,7 +67,7 @@ class Share:
             "bad": collected.bad,
             "blanks": collected.blanks,
         }
-        return {"coords": cells.coords, "values": cells.values, "facts": facts}
+        return {"coords": cells.coords, "values": cells.values, "listed": listed, "facts": facts}
 
 
 def facts_of(held: Held) -> dict[str, Any]:

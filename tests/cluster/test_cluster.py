@@ -78,7 +78,7 @@ def test_exposure_and_known_patterns_equal_one_machines(client, parts, unlisted)
 
 
 def test_joined_modes_and_bad_rows_equal_one_machines(client, tmp_path):
-    for n, counts in enumerate(([1, 2, 7, -1], [3, None, 5, 6])):
+    for n, counts in enumerate(([1, 2, 0, -1], [3, None, 5, 6])):
         columns = {"a": list("xxyz"), "b": [n, 2, n, 4], "c": [1, 2 + n, 3, n], "count": counts}
         pq.write_table(pa.table(columns), tmp_path / f"{n}.parquet")
     options = {"modes": "c,a+b", "skip_bad_rows": True, "blank": "zero", "max_sweeps": 1}
