@@ -68,7 +68,7 @@ def _arguments() -> argparse.Namespace:
 
 def _measure(plan: Plan, parts: list[str]) -> list[str]:
     """Gives the parts that did not finish."""
-    failed = []
+    failed: list[str] = []
     for part in parts:
         began = time.perf_counter()
         try:

@@ -98,7 +98,7 @@ def large(plan: Plan) -> None:
     for seed in plan.seeds(1):
         for version in (v for v in plan.versions if plan.includes(v.name)):
             key = {"kind": "large", "workload": LARGE, "seed": seed, "program": version.name}
-            limits = (
+            limits: Record = (
                 {} if version is plan.ours else {"max_sweeps": RELEASE_SWEEPS, "time_limit": None}
             )
             plan.measure(

@@ -16,7 +16,7 @@ from typing import Any
 
 import kltf
 
-_SHORT_MU = {"method": "mu", "max_sweeps": 20, "max_inner": 4}
+_SHORT_MU: dict[str, Any] = {"method": "mu", "max_sweeps": 20, "max_inner": 4}
 
 
 @cache
@@ -59,8 +59,9 @@ def main() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     tensor: Any = None
-    while sys.stdin.buffer.peek(1):
-        data, options = pickle.load(sys.stdin.buffer)
+    requests = os.fdopen(0, "rb")
+    while requests.peek(1):
+        data, options = pickle.load(requests)
         if data:
             tensor = kltf.Tensor.from_coords(*data)
         pickle.dump(fit(tensor, **options), replies)

@@ -34,8 +34,9 @@ _PARTS = folders.Kind("a folder of generated parts", lambda f: (f / "_KLTF").exi
 def _problem(arguments: dict[str, Any]) -> Problem:
     """The problem that a function's arguments describe, if this machine can hold it."""
     settings = {field.name: arguments[field.name] for field in fields(Problem)}
-    check_declared(sizes := parse_shape(settings["shape"]), "--shape")
-    problem = Problem(**settings | {"shape": sizes})
+    settings["shape"] = sizes = parse_shape(settings["shape"])
+    check_declared(sizes, "--shape")
+    problem = Problem(**settings)
     check_rank(problem.rank)
     require_memory(32 * problem.rank * sum(sizes), f"A true model of rank {problem.rank:,}")
     return problem

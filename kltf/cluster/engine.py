@@ -87,7 +87,7 @@ class ClusterEngine:
         for part, done in zip(parts, self._pass(job, parts, factors) if parts else (), strict=True):
             for target, found in zip((block, aux, stats), done, strict=True):
                 if target is not None and found is not None:
-                    target[part.index] = found
+                    target[part.place] = found
         return stats
 
     def _parts(self, mode: int, aux: Array | None, rows: Array | None) -> Iterator[Part]:
@@ -96,7 +96,7 @@ class ClusterEngine:
             own = None if rows is None else rows[slice(*np.searchsorted(rows, bounds))]
             part = Part(Span(mode, *bounds), own, None)
             if own is None or len(own):
-                yield part if aux is None else part._replace(aux=aux[part.index])
+                yield part if aux is None else part._replace(aux=aux[part.place])
 
     def _pass(self, job: Job, parts: list[Part], factors: Factors) -> list[Done]:
         tried = False

@@ -42,7 +42,7 @@ class Resident:
         return [self._solve(job, part, factors) for part in request.parts]
 
     def _solve(self, job: Job, part: Part, factors: Factors) -> Done:
-        mode, index, aux = part.span.mode, part.index, None
+        mode, index, aux = part.span.mode, part.place, None
         block = factors.padded(mode)
         before = block[index].copy()
         if part.aux is not None:

@@ -11,7 +11,7 @@ import pickle
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from distributed.comm import connect
@@ -32,7 +32,7 @@ class Session:
 
     def __init__(self, link: Link, held: dict[Span, Any], threads: int | None) -> None:
         self._client, self._held, self._threads = link.client, held, threads
-        self._loop = link.client.loop.asyncio_loop
+        self._loop = cast(Any, link.client.loop).asyncio_loop
         self.losses, self.moved = link.losses, 0
         self._homes: dict[Span, str] = {}
         self._comms: dict[str, Any] = {}

@@ -29,7 +29,7 @@ class Part(NamedTuple):
     aux: Array | None
 
     @property
-    def index(self) -> Array | slice:
+    def place(self) -> Array | slice:
         return slice(self.span.first, self.span.last) if self.rows is None else self.rows
 
 
