@@ -7,7 +7,7 @@ import math
 import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from kltf.io.text.lines import decode
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 _HEAP = b"GCOL\x01\0\0\0"
+_LARGE = 1 << 16  # values
 _TEXT = 100  # bytes that a short string takes in Python
 _DAMAGE = (
     OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError, AttributeError,
@@ -138,6 +139,12 @@ class Node:
         _check_type(item.dtype)
         each = item.dtype.itemsize + _TEXT * (item.dtype.kind in "OSV")
         require_memory(each * (math.prod(item.shape) + math.prod(item.chunks or ())), place)
+        if item.dtype.kind in "biuf" and item.size > _LARGE:
+            import h5py
+
+            with suppress(OSError):  # numbers use no heap, and are read faster without Python
+                direct = h5py.File(self._source.path, "r", locking=False)
+                return self._source.stack.enter_context(direct)[item.name]
         return item
 
     def read(self) -> Any:

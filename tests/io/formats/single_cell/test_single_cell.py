@@ -149,8 +149,10 @@ def test_hdf5_neither_outgrows_the_memory_nor_leaves_the_file(tmp_path):
 
 
 def test_a_file_that_is_open_elsewhere(tmp_path):
-    with h5py.File(write_h5ad(tmp_path / "a.h5ad"), "r+"):
-        assert kltf.read(tmp_path / "a.h5ad").total == 10
+    path = write_h5ad(tmp_path / "a.h5ad", np.ones((300, 300)))
+    assert kltf.read(path).total == 90_000
+    with h5py.File(path, "r+"):
+        assert kltf.read(path).total == 90_000
 
 
 def test_real_files_agree(shared_data):
