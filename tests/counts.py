@@ -4,13 +4,25 @@ import gzip
 import zipfile
 from xml.sax.saxutils import escape
 
-import h5py
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hn
 from scipy import sparse
 
 COUNTS = np.array([[1, 0, 2, 0], [0, 0, 0, 0], [3, 4, 0, 0]])
+
+
+class _WhereInstalled:
+    """h5py, which has no wheel for every Python. A test that uses it skips without it."""
+
+    def __getattr__(self, name):
+        if name.startswith("_"):  # pytest looks at every global
+            raise AttributeError(name)
+        return getattr(pytest.importorskip("h5py"), name)
+
+
+h5py = _WhereInstalled()
 
 
 def arrays(most=2):

@@ -2,7 +2,6 @@ import gzip
 import sys
 from types import SimpleNamespace
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +15,7 @@ from tests.counts import (
     COUNTS,
     arrays,
     dense,
+    h5py,
     names,
     put_matrix,
     put_texts,
