@@ -31,7 +31,7 @@ Method = Annotated[str | None, text("NAME", "pdnr (the default), pqnr, mu, pqn o
 Tol = Annotated[float | None, text("X", "The KKT violation to reach. Default: 1e-4.", Group.FIT)]
 Seed = Annotated[int | None, text("N", "The seed of the start. Default: 0.", Group.FIT)]
 Threads = Annotated[
-    int | None, text("N", "Default: all cores. It changes no result.", Group.LIMITS)
+    int | None, text("N", "Default: the usable cores. It changes no result.", Group.LIMITS)
 ]
 MaxSweeps = Annotated[
     int | None, text("N", "Stop after so many sweeps. Default: 10000.", Group.LIMITS)
