@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +18,7 @@ from kltf.core.answers.dispersion import OVERDISPERSED, dispersion
 from kltf.core.answers.likelihood import per_event
 from kltf.core.answers.smooth import check_rates, marginals, predictive
 from kltf.core.answers.sums import Sums, observed_cells
-from kltf.core.arrays import Array, Indices
-from kltf.core.compare.align import add_labels, find_cells, match_modes, row_labels
+from kltf.core.compare.align import find_cells, match_modes, row_labels
 from kltf.core.errors import OptionError
 from kltf.core.exposure import Exposure
 from kltf.core.model import Model
@@ -36,6 +35,18 @@ from kltf.io.write import TABLE_FORMATS, format_of, write_table
 
 _OUTLIERS = 0.01  # the share of cells that may be anomalies without making the rest overdispersed
 _BYTES_PER_ROW = 300
+_UNCERTAIN = (
+    f"{WARNING}the absent cells are the highest that a limited search found; "
+    "the model has too many of nearly that rate to rule out a higher one"
+)
+
+
+class PredictOptions(ReadOptions, total=False):
+    """The keywords for reading, and those of `kltf.fit` for cells that were not observed."""
+
+    unobserved: Any
+    unlisted: str | None
+    drop_unobserved: bool | None
 
 
 def predict(
@@ -43,9 +54,6 @@ def predict(
     data: Any,
     *,
     exposure: Any = 1.0,
-    unobserved: Any = None,
-    unlisted: str | None = None,
-    drop_unobserved: bool = False,
     rates: str = "predictive",
     absent: int | None = None,
     by: str | int | Sequence[str | int] | None = None,
@@ -53,7 +61,7 @@ def predict(
     out: PathLike | None = None,
     force: bool = False,
     progress: ProgressCallback | None = None,
-    **options: Unpack[ReadOptions],
+    **options: Unpack[PredictOptions],
 ) -> pa.Table:
     """A row for each cell that the data lists: its labels, its `count`, and what was `expected`.
 
@@ -70,14 +78,8 @@ def predict(
     ['shop', 'count', 'expected', 'p_value', 'surprise', 'unseen', 'p_low']
     """
     scale, tables = _number_and_tables(exposure)
-    observing, _ = split_exposure(
-        {
-            "unobserved": unobserved,
-            "exposure": tables,
-            "unlisted": unlisted,
-            "drop_unobserved": drop_unobserved,
-        }
-    )
+    observing, others = split_exposure({**options, "exposure": tables})
+    reading = cast(ReadOptions, others)
     check_rates(rates)
     if not (absent is None or (isinstance(absent, Integral) and absent >= 0)):
         raise OptionError(f"--absent must be a whole number, not {absent!r}")
@@ -86,12 +88,13 @@ def predict(
         check_target(out, force)
     fitted = as_model(model)
     events = events_behind(fitted, model)
-    found, asking = read_listed(data, fitted, options, progress)
-    seen = read_observed(found, options, progress, **observing)
+    found, asking = read_listed(data, fitted, reading, progress)
+    seen = read_observed(found, reading, progress, **observing)
     tensor = seen.tensor
     fitted, guesses = labelled(fitted, model, labels, tensor.modes, tensor.labels)
     fitted = match_modes(fitted, tensor.modes)
     own_labels = [row_labels(fitted, n, given) for n, given in enumerate(tensor.labels)]
+    fitted = replace(fitted, labels=tuple(own_labels))
     exposed, kept = seen.on(tensor.modes, own_labels), _kept_modes(by, tensor.modes)
     smoothed, background = predictive(fitted, events), marginals(fitted, events)
 
@@ -105,35 +108,24 @@ def predict(
     if asking:
         notes.append("the table has labels alone, so it asks for rates; --events counts its rows")
 
-    cells, counts = listed_cells(replace(found, tensor=tensor), asking, kept)
-    shown = [tensor.labels[n] for n in kept]
     used = smoothed if rates == "predictive" else fitted
     sums = summed(used)
-    coords, _ = find_cells(
-        replace(sums.model, labels=tuple(own_labels[n] for n in kept)), shown, cells
-    )
+    rows = listed_cells(replace(found, tensor=tensor), asking, kept, sums.model)
     if absent is None and len(kept) == 1 and not asking:
         absent = fitted.shape[kept[0]]  # a label that has gone silent is the oddest of all
-    if absent:
-        absent = min(absent, math.prod(sums.model.shape))
+    if absent := min(absent or 0, math.prod(sums.model.shape)):
         require_memory(_BYTES_PER_ROW * absent, f"A table of {absent:,} absent cells")
         # Where only listed cells were observed, the absent ones are there to be filled in.
         partly = Exposure(tuple(table for table in exposed.tables if table.default))
-        search = core.absent(sums if by else summed(used, partly), coords, absent)
-        shown, added = _with_labels(shown, [own_labels[n] for n in kept], search.coords)
-        cells, coords = np.hstack([cells, added]), np.hstack([coords, search.coords])
-        counts = np.append(counts, np.full(added.shape[1], np.nan if asking else 0.0))
-        if not search.certain:
-            notes.append(
-                f"{WARNING}the absent cells are the highest that a limited search found; "
-                "the model has too many of nearly that rate to rule out a higher one"
-            )
+        search = core.absent(sums if by else summed(used, partly), rows.on_model, absent)
+        rows = rows.plus(search.coords, np.nan if asking else 0.0, sums.model)
+        notes += [_UNCERTAIN] * (not search.certain)
 
     tests = observed_cells(fitted.shape, exposed, kept)
     floor = summed(background) if rates == "fitted" else None
-    figures = core.predict(sums, coords, counts, tests, floor)
+    figures = core.predict(sums, rows.on_model, rows.counts, tests, floor)
     tell_notes(progress, notes + _remarks(figures))
-    table = cell_table([tensor.modes[n] for n in kept], shown, cells, figures)
+    table = cell_table(sums.model.modes, rows.labels, rows.coords, figures)
     if out is not None:
         write_table(table, out, force)
     return table
@@ -153,19 +145,6 @@ def _kept_modes(by: str | int | Sequence[str | int] | None, modes: Sequence[str]
     if not (given := names([by] if isinstance(by, Integral) else by)):
         raise OptionError("--by takes one or more modes, as in --by host,day")
     return list(dict.fromkeys(mode_numbers([mode], modes)[0] for mode in given))
-
-
-def _with_labels(
-    labels: list[Array], of_model: list[Array], coords: Indices
-) -> tuple[list[Array], Indices]:
-    """Cells on the model's rows, as indices into the data's labels with those that it lacks."""
-    wider, moved = [], np.empty_like(coords)
-    for n, index in enumerate(coords):
-        rows, places = np.unique(index, return_inverse=True)
-        both, found = add_labels(labels[n], of_model[n][rows])
-        wider.append(both)
-        moved[n] = found[places]
-    return wider, moved
 
 
 def _remarks(found: core.Prediction) -> list[str]:

@@ -48,7 +48,8 @@ def test_fitted_rates_are_scaled_floored_and_flagged():
 
 def test_zeros_are_kept_and_the_rates_sum_to_the_total():
     data = {"a": ["x", "x", "y", "y"], "b": [1, 2, 1, 2], "count": [0, 0, 0, 0]}
-    cells = kltf.predict(TWO_CELLS, data)
+    cells, notes = told(TWO_CELLS, data)
+    assert "dropped" not in notes
     expected = cells["expected"].to_numpy()
     assert expected.min() > 0 and expected.sum() == pytest.approx(8)
     assert cells["p_value"].to_pylist() == [1] * 4

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from kltf.core.arrays import Array, Floats, Indices
+from kltf.core.compare.align import select_modes
 from kltf.core.exposure import Exposure, Table
 from kltf.core.model import Model
 
@@ -48,7 +49,7 @@ class Sums:
     """Cells have an index for each of `modes`. `model` is the marginal over those modes."""
 
     def __init__(self, model: Model, exposure: Exposure, modes: Sequence[int]) -> None:
-        self.model = Model(model.weights, tuple(model.factors[n] for n in modes), ())
+        self.model = select_modes(model, modes)
         inner = tuple(table for table in exposure.tables if set(table.modes) <= set(modes))
         outer = Exposure(tuple(table for table in exposure.tables if table not in inner))
         self._inner = [_Summed(table, model, modes) for table in inner]

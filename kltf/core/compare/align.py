@@ -26,9 +26,14 @@ def mode_order(have: Sequence[str], wanted: Sequence[str], other: str = "the dat
 
 def match_modes(model: Model, modes: Sequence[str]) -> Model:
     """The same model with its modes in the order, and under the names, of the data's."""
-    order = mode_order(model.modes, modes)
-    labels = None if model.labels is None else tuple(model.labels[n] for n in order)
-    return Model(model.weights, tuple(model.factors[n] for n in order), tuple(modes), labels)
+    return replace(select_modes(model, mode_order(model.modes, modes)), modes=tuple(modes))
+
+
+def select_modes(model: Model, modes: Sequence[int]) -> Model:
+    """The sum over the other modes, whose columns sum to 1."""
+    labels = None if model.labels is None else tuple(model.labels[n] for n in modes)
+    factors, names = zip(*((model.factors[n], model.modes[n]) for n in modes), strict=True)
+    return replace(model, factors=factors, modes=names, labels=labels)
 
 
 def match_labels(have: Array, wanted: Array) -> Array:

@@ -4,18 +4,41 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kltf.core.answers.predict import summed
-from kltf.core.arrays import Floats, Indices
+from kltf.core.arrays import Array, Floats, Indices
+from kltf.core.compare.align import add_labels, find_cells
 from kltf.core.errors import DataError, OptionError
 from kltf.core.model import Model
 from kltf.core.result import ProgressCallback
 from kltf.io.interop import read_data
 from kltf.io.read_options import ReadOptions
-from kltf.io.tabular.found import Found
+from kltf.io.tabular.found import Found, absurdities
+
+
+class Rows(NamedTuple):
+    """`coords` index `labels`, and `on_model` the model's rows, or is -1. NaN is no count."""
+
+    labels: list[Array]
+    coords: Indices
+    on_model: Indices
+    counts: Floats
+
+    def plus(self, cells: Indices, count: float, model: Model) -> Rows:
+        """With more cells, on the model's rows. Their labels may be new to the data."""
+        assert model.labels is not None
+        labels, moved = list(self.labels), np.empty_like(cells)
+        for n, index in enumerate(cells):
+            rows, places = np.unique(index, return_inverse=True)
+            labels[n], found = add_labels(labels[n], model.labels[n][rows])
+            moved[n] = found[places]
+        counts = np.append(self.counts, np.full(cells.shape[1], count))
+        return Rows(
+            labels, np.hstack([self.coords, moved]), np.hstack([self.on_model, cells]), counts
+        )
 
 
 def read_listed(
@@ -24,7 +47,13 @@ def read_listed(
     """The data, and whether it has labels alone. Rows that repeat make it a log of events."""
 
     def read(**more: Any) -> Found:
-        return read_data(data, progress=progress, empty_ok=True, **{**options, **more})
+        given: Any = {**options, **more}
+        found = read_data(data, progress=progress, empty_ok=True, **given)
+        # The reader's notes are for a fit. Here zeros are kept, and any few cells may be asked for.
+        tensor = found.tensor
+        moot = absurdities(tensor.modes, tensor.shape, tensor.nonzeros)
+        notes = (n for n in tensor.notes if n not in moot and "explicit zero" not in n)
+        return replace(found, tensor=replace(tensor, notes=tuple(notes)))
 
     def as_labels() -> Found | None:
         with suppress(DataError, OptionError):
@@ -51,11 +80,12 @@ def read_listed(
     return replace(found, tensor=empty, zeros=lambda: cells), True
 
 
-def listed_cells(found: Found, asking: bool, kept: list[int]) -> tuple[Indices, Floats]:
-    """The distinct cells over the kept modes, in order. NaN stands for no count."""
-    tensor, zeros = found.tensor, found.zeros()
-    if kept == list(range(tensor.order)) and not (zeros.size or found.blanks.size):
-        return tensor.coords, tensor.values
-    coords = np.hstack([tensor.coords, zeros, found.blanks])[kept]
-    others = np.repeat([np.nan if asking else 0, np.nan], [zeros.shape[1], found.blanks.shape[1]])
-    return summed(coords, np.append(tensor.values, others), [tensor.shape[n] for n in kept])
+def listed_cells(found: Found, asking: bool, kept: list[int], model: Model) -> Rows:
+    """The distinct cells over the `kept` modes, which are the model's, in order."""
+    tensor, zeros, blanks = found.tensor, found.zeros(), found.blanks
+    coords, counts, labels = tensor.coords, tensor.values, [tensor.labels[n] for n in kept]
+    if kept != list(range(tensor.order)) or zeros.size or blanks.size:
+        others = np.repeat([np.nan if asking else 0, np.nan], [zeros.shape[1], blanks.shape[1]])
+        every = np.hstack([coords, zeros, blanks])[kept]
+        coords, counts = summed(every, np.append(counts, others), list(map(len, labels)))
+    return Rows(labels, coords, find_cells(model, labels, coords)[0], counts)

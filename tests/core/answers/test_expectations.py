@@ -8,11 +8,12 @@ from scipy.special import gammaln
 
 from kltf.core.answers.absent import highest
 from kltf.core.answers.dispersion import OVERDISPERSED, dispersion
-from kltf.core.answers.hold_out import by_cells, by_events
+from kltf.core.answers.hold_out import by_cells, by_events, restrained
 from kltf.core.answers.predict import absent
 from kltf.core.answers.smooth import concentration, predictive
-from kltf.core.answers.sums import Lookup, Sums, observed_cells
+from kltf.core.answers.sums import Lookup, Sums, expected_total, observed_cells
 from kltf.core.exposure import Exposure, Table
+from kltf.core.model import Model
 from tests import oracle
 
 
@@ -133,3 +134,13 @@ def test_a_fifth_of_an_astronomical_tensor_is_a_short_table():
     assert share == pytest.approx(0.2, abs=0.04)
     terms = parts.train_exposure.terms(tensor.shape)
     assert sum(len(table.values) for term in terms for table in term.tables) < 400_000
+
+
+def test_a_component_cannot_hide_in_the_held_out_cells():
+    tensor = oracle.random_tensor((30, 30), 2000)
+    parts, sound = by_cells(tensor, Exposure(), 0.2, 0), oracle.random_model(tensor, 2)
+    assert np.array_equal(restrained(sound, parts, Exposure()).weights, sound.weights)
+    columns = [1e-6 + (np.arange(30) == row)[:, None] for row in parts.test.coords[:, 0]]
+    hidden = Model.from_factors([1e6], columns)
+    seen = expected_total(hidden, parts.train_exposure)
+    assert seen < 100 and restrained(hidden, parts, Exposure()).weights[0] < 3 * seen
