@@ -142,7 +142,7 @@ def _number_and_tables(exposure: Any) -> tuple[float, list[Any]]:
 def _kept_modes(by: str | int | Sequence[str | int] | None, modes: Sequence[str]) -> list[int]:
     if by is None:
         return list(range(len(modes)))
-    if not (given := names([by] if isinstance(by, Integral) else by)):
+    if not (given := names(by if isinstance(by, Sequence) else [by])):
         raise OptionError("--by takes one or more modes, as in --by host,day")
     return list(dict.fromkeys(mode_numbers([mode], modes)[0] for mode in given))
 

@@ -28,4 +28,5 @@ def dispersion(counts: Floats, expected: Floats, outliers: float = 0.0) -> float
         squares = np.minimum(squares, np.quantile(squares, 1 - outliers, method="lower"))
     # A term's own variance is at most about twice its mean, for Poisson counts.
     chance = _STANDARD_ERRORS * np.sqrt(2 * variance.sum())
-    return float(squares.sum() / (variance.sum() + chance))
+    # Where nearly all rates are tiny, that ratio is far above the variance about a rate of zero.
+    return float(min(squares.sum() / (variance.sum() + chance), x @ x / x.sum()))

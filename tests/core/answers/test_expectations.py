@@ -115,6 +115,10 @@ def test_dispersion_tells_clumps_from_poisson_counts(level):
     assert dispersion(counts, means, outliers=0.01) < 1.05
 
 
+def test_dispersion_of_sparse_clumps_is_their_size():
+    assert dispersion(np.full(100, 4.0), np.full(100, 1e-5)) == 4
+
+
 @pytest.mark.parametrize("split", [by_events, by_cells])
 def test_a_split_loses_nothing(split):
     tensor = oracle.random_tensor((19, 19, 19), 9000, scale=1.5)
