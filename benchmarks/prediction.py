@@ -19,7 +19,7 @@ from benchmarks.store import solver_code
 from benchmarks.tables import table
 from benchmarks.workloads import REAL_DATA
 from kltf.core.answers.hold_out import by_events
-from kltf.core.answers.smooth import RATES, marginals
+from kltf.core.answers.smooth import BACKGROUND_SHARE, RATES, marginals
 from kltf.core.arrays import Floats
 from kltf.core.compare.rates import rates
 from kltf.core.exposure import Exposure
@@ -45,12 +45,21 @@ def held_out(data: Path, models: Path) -> Iterator[list[object]]:
         base, gains = rates(marginals(result.model), test.coords), []
         for kind in reversed(RATES):
             expected = kltf.predict(result, test, rates=kind)["expected"].to_numpy()
-            gains.append(f"{test.values @ np.log(expected / base) / test.total:.3f}")
+            total = floored_total(result.model) if kind == "fitted" else 1.0
+            gains.append(f"{test.values @ np.log(expected / total / base) / test.total:.3f}")
         impossible = test.values[rates(result.model, test.coords) == 0].sum() / test.total
         begun = time.perf_counter()
         kltf.predict(result, split.train, absent=100)
         ratio = (time.perf_counter() - begun) / result.seconds
         yield [f"`{name}`", rank, f"{impossible:.1%}", *gains, f"{ratio:.2f}"]
+
+
+def floored_total(model: kltf.Model) -> float:
+    """The floor adds to the rates' sum, and a likelihood must pay for that. By sampling."""
+    independent, random = marginals(model), np.random.default_rng(0)
+    cells = np.array([random.choice(len(f), 100_000, p=f[:, 0]) for f in independent.factors])
+    lacking = BACKGROUND_SHARE - rates(model, cells) / rates(independent, cells)
+    return 1 + float(lacking.clip(min=0).mean())
 
 
 def links(data: Path, models: Path) -> str:
