@@ -57,7 +57,8 @@ def held_out(data: Path, models: Path) -> Iterator[list[object]]:
 def floored_total(model: kltf.Model) -> float:
     """The floor adds to the rates' sum, and a likelihood must pay for that. By sampling."""
     independent, random = marginals(model), np.random.default_rng(0)
-    cells = np.array([random.choice(len(f), 100_000, p=f[:, 0]) for f in independent.factors])
+    drawn = [random.choice(len(f), 100_000, p=f[:, 0]) for f in independent.factors]
+    cells = np.array(drawn, np.int32)
     lacking = BACKGROUND_SHARE - rates(model, cells) / rates(independent, cells)
     return 1 + float(lacking.clip(min=0).mean())
 

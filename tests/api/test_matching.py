@@ -40,9 +40,9 @@ def files(tmp_path):
     kltf.convert(kltf.save(UNLABELLED, tmp_path / "model"), tmp_path / "m.ktns")
     rows = [list(DATA), *zip(*DATA.values(), strict=True)]
     (tmp_path / "d.tsv").write_text("".join("\t".join(map(str, row)) + "\n" for row in rows))
-    (tmp_path / "shops.txt").write_text("\n".join(SHOPS))
+    (tmp_path / "shops.txt").write_text("\n".join([*SHOPS, "  "]))
     (tmp_path / "items.txt").write_text("\r\n".join(["item", *ITEMS, ""]))
-    lists = zip(["shop", *SHOPS, ""], ["item", *ITEMS], strict=True)
+    lists = zip(["Shop", *SHOPS, ""], ["item", *ITEMS], strict=True)
     (tmp_path / "lists.csv").write_text("".join(f"{shop},{item}\n" for shop, item in lists))
 
 

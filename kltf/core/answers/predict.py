@@ -48,7 +48,7 @@ def predict(
     No rate is less than a small share of the `background`'s. A floor, unlike a blend, leaves the
     other rates exact: at counts in the millions a shift of 1% would itself be a surprise.
     """
-    unseen = (coords < 0).any(axis=0)
+    unseen = coords.min(axis=0) < 0
     coords = coords.clip(min=0)
     own, leading = np.empty(len(counts)), np.empty(len(counts))
     component = np.empty(len(counts), np.int64)

@@ -57,7 +57,11 @@ def _by_mode(item: Any, modes: Sequence[str], shape: Sequence[int]) -> Iterator[
         return
     if isinstance(item, list | tuple | np.ndarray):
         raise OptionError("give the labels by mode, as in labels={'shop': ['north', 'south']}")
-    columns = read_columns(item)
+    spelled = {mode.casefold(): mode for mode in modes}
+    columns = {
+        name if name in modes else spelled.get(name.casefold(), name): column
+        for name, column in read_columns(item).items()
+    }
     if not columns.keys() & set(modes):
         raise OptionError(
             f"the table of --labels has no column named as a mode ({listed(modes)}); "
@@ -87,6 +91,8 @@ def _from_values(values: Any) -> Array:
 def _read_list(path: str | os.PathLike[str], size: int) -> Array:
     """A label on each line. One line more than the model has rows is a header."""
     texts = LabelFile(Path(path), 0).texts()
+    if len(texts) > size:
+        texts = [text for text in texts if text]
     return as_labels(texts[len(texts) == size + 1 :], "", [])
 
 
