@@ -54,7 +54,7 @@ def _lines() -> Iterator[list[str]]:
         engine = LocalEngine(tensor, 1)
         drawn = uniform.uniform(engine, rank, 0)
         fitted = solve(tensor, Options(max_sweeps=5), init=truth).model
-        newton, gradient = Direction(0.0, 1e-5), Measure(True, False)
+        newton, gradient = Direction(0.0, 1e-5), Measure(False)
         passes: list[tuple[str, Any, Factors, int]] = [
             (
                 "dense gradient, float32",

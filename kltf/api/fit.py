@@ -132,9 +132,9 @@ def fit(
             return Fit(**vars(replace(result, notes=notes)), data=source.facts, **origin)
 
         def relay(report: Progress) -> None:
-            if place and report.sweep and (snapshot := report.snapshot):
-                urgent = scheduler is not None and report.sweep.sweep == 0
-                if trouble := place.offer(lambda: complete(snapshot()), urgent):
+            if place and (snapshot := report.snapshot):
+                urgent = scheduler is not None and report.sweep and report.sweep.sweep == 0
+                if trouble := place.offer(lambda: complete(snapshot()), bool(urgent)):
                     tell(Progress(phase="note", message=WARNING + trouble))
             tell(report)
 

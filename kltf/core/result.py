@@ -89,8 +89,9 @@ class Progress:
     """One report to a `progress` callback, always made on the thread that called the fit.
 
     `fraction` is the finished share of the phase (of the sweep, in the phase `sweep`), if known.
-    `sweep` is set when a sweep has just ended. `snapshot`, valid only during that call, then
-    gives the result so far with the status `interrupted`; it costs about one sweep.
+    `sweep` is set when a sweep has just ended. Then, and often in the phase `start`, `snapshot`
+    gives the result so far with the status `interrupted`. It is valid only during that call, and
+    costs about one sweep.
     In the phase `start`, `objective` is set whenever the search has found a better model; it is
     measured in float32. The phase `note` carries a `message` for the user.
     """

@@ -133,6 +133,8 @@ def jitable_methods(cls: Class) -> Class:
     return cls
 
 
+# Methods whose call, with a row's many fields as arguments, would cost as much as a short row.
+_THIN = "solve_row", "nonzeros", "thinned", "scan"
 _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
 
 
@@ -144,7 +146,10 @@ def _declare_method(name: str, example: Callable[..., Any]) -> None:
     def select(self: Any, *args: Any) -> Any:
         return by_class.get(self.instance_class)
 
-    settings: dict[str, Any] = {"jit_options": _FRAGMENT, "strict": False}
+    settings: dict[str, Any] = {
+        "jit_options": _FRAGMENT | {"forceinline": name in _THIN},
+        "strict": False,
+    }
     overload_method(types.BaseNamedTuple, name, **settings)(select)
 
 

@@ -7,29 +7,29 @@ import numpy as np
 from llvmlite import ir
 
 from kltf.core.compiler.machine import intrinsic
-from kltf.core.compiler.simd import Bundle, pack, unpack
+from kltf.core.compiler.simd import pack, unpack
 
 # A step that leaves less than this share of a rate counts as making it zero. Rounding in the
 # rate's change is about 1e-16 of the rate, so a true zero could otherwise pass for a tiny rate.
 _VANISHED = 1e-12
 
 
-def _log(builder: Any, kind: Bundle, y: Any, floor: float, y_minus_1: Any = None) -> Any:
+def emit_log(builder: Any, y: Any, floor: float, y_minus_1: Any = None) -> Any:
     """Write y = 2^e (1 + f) with 1 + f in [sqrt(1/2), sqrt(2)), and sum the series of atanh."""
-    bits = kind.dtype.bitwidth
+    bits, lanes = 64 if isinstance(y.type.element, ir.DoubleType) else 32, y.type.count
     numbers = np.finfo(f"f{bits // 8}")
-    whole = ir.VectorType(ir.IntType(bits), kind.lanes)
+    whole = ir.VectorType(ir.IntType(bits), lanes)
 
     def real(value: float) -> Any:
-        return kind.vector([value] * kind.lanes)
+        return y.type([value] * lanes)
 
     def multiply_add(a: Any, b: Any, c: Any) -> Any:
         return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
 
     least = int(np.array(math.sqrt(0.5), numbers.dtype).view(f"i{bits // 8}"))
-    shift = whole([numbers.nmant] * kind.lanes)
+    shift = whole([numbers.nmant] * lanes)
     raw = builder.bitcast(y, whole)
-    e = builder.ashr(builder.sub(raw, whole([least] * kind.lanes)), shift)
+    e = builder.ashr(builder.sub(raw, whole([least] * lanes)), shift)
     f = builder.fsub(builder.bitcast(builder.sub(raw, builder.shl(e, shift)), y.type), real(1))
     if y_minus_1 is not None:
         f = builder.select(builder.icmp_signed("==", e, whole(None)), y_minus_1, f)
@@ -49,7 +49,7 @@ def log(_: Any, vector: Any) -> Any:
     """log(y): minus infinity at zero, NaN where y is not finite."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        return pack(builder, [_log(builder, vector, y, 0.0) for y in unpack(builder, args[0])])
+        return pack(builder, [emit_log(builder, y, 0.0) for y in unpack(builder, args[0])])
 
     return vector(vector), emit
 
@@ -61,6 +61,6 @@ def log1p(_: Any, vector: Any) -> Any:
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
         (u,) = unpack(builder, args[0])
         y = builder.fadd(u, vector.vector([1.0] * vector.lanes))
-        return pack(builder, [_log(builder, vector, y, _VANISHED, u)])
+        return pack(builder, [emit_log(builder, y, _VANISHED, u)])
 
     return vector(vector), emit

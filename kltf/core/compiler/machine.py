@@ -54,16 +54,16 @@ def _add(address: Any, count: Any) -> Any:
     return None
 
 
+def emit_prefetch(builder: Any, address: Any) -> None:
+    read, into_level_2, data = _I32(0), _I32(2), _I32(1)
+    line = _as_bytes(builder, address)
+    call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), line, read, into_level_2, data)
+
+
 @intrinsic
 def prefetch(_: Any, address: Any) -> Any:
     """Start fetching a cache line. Any address is safe."""
-
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
-        read, into_level_2, data = _I32(0), _I32(2), _I32(1)
-        line = _as_bytes(builder, args[0])
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), line, read, into_level_2, data)
-
-    return types.void(address), emit
+    return types.void(address), lambda _c, builder, _s, args: emit_prefetch(builder, args[0])
 
 
 @intrinsic

@@ -52,7 +52,7 @@ def unpack(builder: Any, bundle: Any) -> list[Any]:
     return [builder.extract_value(bundle, k) for k in range(bundle.type.count)]
 
 
-def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
+def shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(lanes))(list(lanes)))
 
 
@@ -60,12 +60,12 @@ def _swap_runs(builder: Any, a: Any, b: Any, run: int) -> tuple[Any, Any]:
     """Cut two vectors into runs of lanes, and swap the odd runs of a with the even ones of b."""
     count = a.type.count
     even = [k + (count - run) * bool(k & run) for k in range(count)]
-    return _shuffle(builder, a, b, even), _shuffle(builder, a, b, [k + run for k in even])
+    return shuffle(builder, a, b, even), shuffle(builder, a, b, [k + run for k in even])
 
 
 def repeat(builder: Any, scalar: Any, count: int) -> Any:
     first = builder.insert_element(ir.VectorType(scalar.type, count)(ir.Undefined), scalar, _I32(0))
-    return _shuffle(builder, first, first, [0] * count)
+    return shuffle(builder, first, first, [0] * count)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, like: Bundle) -> list[Any]:
@@ -74,7 +74,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, like: Bundle) -> 
     return [repeat(builder, context.cast(builder, value, kind, like.dtype), like.lanes)] * like.size
 
 
-def _read(builder: Any, address: Any, kind: Bundle, offset: Any) -> Any:
+def read(builder: Any, address: Any, kind: Bundle, offset: Any) -> Any:
     at = builder.bitcast(builder.gep(address, [offset]), kind.vector.as_pointer())
     return builder.load(at, align=kind.dtype.bitwidth // 8)
 
@@ -113,11 +113,20 @@ def at_most(vector: Vector, ceiling: Any) -> Vector:
     raise TypeError("for compiled code only")
 
 
+def unless_zero(vector: Vector, test: Vector) -> Vector:
+    """`vector`, but zero in the lanes where `test` is."""
+    raise TypeError("for compiled code only")
+
+
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _lanewise(getattr(operator, _name), _arithmetic(_instruction))
     _lanewise(getattr(operator, "i" + _name), _arithmetic(_instruction))
 _lanewise(at_least, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
 _lanewise(at_most, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), b, a))
+_lanewise(
+    unless_zero,
+    lambda builder, a, b: builder.select(builder.fcmp_ordered("==", b, b.type(None)), b, a),
+)
 
 
 @intrinsic
@@ -136,7 +145,7 @@ def zeros(_: Any, like: Any, size: Any) -> Any:
 @intrinsic
 def load(_: Any, address: Any) -> Any:
     kind = Bundle(address.dtype)
-    return kind(address), lambda _c, b, _s, args: pack(b, [_read(b, args[0], kind, _I64(0))])
+    return kind(address), lambda _c, b, _s, args: pack(b, [read(b, args[0], kind, _I64(0))])
 
 
 @intrinsic(prefer_literal=True)
@@ -146,7 +155,7 @@ def load_strided(_: Any, address: Any, stride: Any, size: Any) -> Any:
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
         offsets = (builder.mul(args[1], _I64(k)) for k in range(kind.size))
-        return pack(builder, [_read(builder, args[0], kind, offset) for offset in offsets])
+        return pack(builder, [read(builder, args[0], kind, offset) for offset in offsets])
 
     return kind(address, types.int64, size), emit
 
@@ -158,21 +167,9 @@ def load_at(_: Any, address: Any, offsets: Any, size: Any) -> Any:
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
         places = (builder.load(builder.gep(args[1], [_I64(k)])) for k in range(kind.size))
-        return pack(builder, [_read(builder, args[0], kind, place) for place in places])
+        return pack(builder, [read(builder, args[0], kind, place) for place in places])
 
     return kind(address, offsets, size), emit
-
-
-@intrinsic(prefer_literal=True)
-def repeat_each(_: Any, address: Any, size: Any) -> Any:
-    """A bundle whose vector k holds `address[k]` in every lane."""
-    kind, one = Bundle(address.dtype, size.literal_value), Bundle(address.dtype)
-
-    def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
-        scalars = (builder.load(builder.gep(args[0], [_I64(k)])) for k in range(kind.size))
-        return pack(builder, [_spread(context, builder, x, kind.dtype, one)[0] for x in scalars])
-
-    return kind(address, size), emit
 
 
 @intrinsic
@@ -195,24 +192,14 @@ def _totals(builder: Any, bundle: Any) -> Any:
         vectors = [builder.fadd(*_swap_runs(builder, a, b, run)) for a, b in pairs]
     sums = vectors[0]
     while (count := sums.type.count) > size:
-        even, odd = (_shuffle(builder, sums, sums, range(k, count, 2)) for k in (0, 1))
+        even, odd = (shuffle(builder, sums, sums, range(k, count, 2)) for k in (0, 1))
         sums = builder.fadd(even, odd)
     return sums
 
 
 @intrinsic
-def store_totals(_: Any, address: Any, bundle: Any) -> Any:
-    """Write one number for each vector: the sum of its lanes."""
-
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
-        write(builder, args[0], _totals(builder, args[1]))
-
-    return types.void(address, bundle), emit
-
-
-@intrinsic
 def add_totals(_: Any, address: Any, bundle: Any) -> Any:
-    """As `store_totals`, but adding to what is there."""
+    """Add one number for each vector: the sum of its lanes."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
         sums = _totals(builder, args[1])
@@ -233,16 +220,17 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def add_up(_: Any, bundle: Any) -> Any:
-    """The sum of a bundle's vectors."""
+def largest(_: Any, vector: Any) -> Any:
+    """The largest of one vector's lanes, none of which is NaN."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        vectors = unpack(builder, args[0])
-        while len(vectors) > 1:
-            vectors = [builder.fadd(a, b) for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
-        return pack(builder, vectors)
+        (left,) = unpack(builder, args[0])
+        while half := left.type.count // 2:
+            a, b = (shuffle(builder, left, left, range(k, k + half)) for k in (0, half))
+            left = builder.select(builder.fcmp_ordered("<", a, b), b, a)
+        return builder.extract_element(left, _I32(0))
 
-    return Bundle(bundle.dtype)(bundle), emit
+    return vector.dtype(vector), emit
 
 
 @intrinsic

@@ -21,6 +21,7 @@ from kltf.core.rows.workspace import Workspace, longest_buffered_row
 from kltf.core.tensor import Tensor
 
 _CHUNK = 2**20
+_CACHED_FACTOR_BYTES = 2**21  # larger factors miss the cache often enough to prefetch their rows
 
 
 def saturated_objective(values: Floats) -> float:
@@ -111,7 +112,8 @@ def _nonzeros(layout: Layout, mode: int, factors: Factors, gathers: bool) -> Non
     if words:
         sparse.mark_supports(factors.array, masks)
     offsets = np.array(factors.offsets[:mode] + factors.offsets[mode + 1 : -1], np.int64)
-    return Nonzeros(layout.values, layout.others, offsets, factors.array, masks)
+    far = factors.array.nbytes - factors.padded(mode).nbytes > _CACHED_FACTOR_BYTES
+    return Nonzeros(layout.values, layout.others, offsets, factors.array, masks, far)
 
 
 class LocalEngine(RowRunner):

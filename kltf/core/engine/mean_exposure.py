@@ -15,7 +15,7 @@ from kltf.core.engine.schedule import Schedule
 from kltf.core.exposure import Exposure, Table
 
 # At b = 0 every rate counts as 1, so Phi is the sum of a row's values times their products.
-SUMS = Measure(sums=True, logs=False, floor=1.0)
+SUMS = Measure(logs=False, floor=1.0)
 
 
 class MeanExposure:

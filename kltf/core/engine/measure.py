@@ -9,18 +9,17 @@ from kltf.core.arrays import Array, Floats
 from kltf.core.compiler.jit import jitable_methods
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine, Exposing
-from kltf.core.rows.batch import KKT, VALUE
+from kltf.core.rows.batch import KKT, VALUE, Job
 from kltf.core.rows.problem import Problem
 
 
 @jitable_methods
 class Measure(NamedTuple):
-    """Changes no row. With `sums` it gives the violation, and Phi in `aux` if that has room.
+    """Changes no row. It gives the violation, and Phi in `aux` if that has room.
 
     With `logs`, a row's value is sum_j x_j log m_j. Rates count as at least `floor`.
     """
 
-    sums: bool
     logs: bool
     floor: float = 0.0
 
@@ -29,9 +28,8 @@ class Measure(NamedTuple):
 
     def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
         phi = aux if len(aux) else scratch[0]
-        stats[VALUE] = row.scan(b, self.floor, phi, self.sums, self.logs)
-        if self.sums:
-            stats[KKT] = row.violation(b, phi)
+        stats[VALUE] = row.scan(b, self.floor, phi, self.logs)
+        stats[KKT] = row.violation(b, phi)
 
 
 @contextmanager
@@ -45,11 +43,9 @@ def _weights_in(factors: Factors, mode: int) -> Iterator[None]:
         factors.padded(mode)[:] = before
 
 
-def measure_rows(
-    engine: Engine, factors: Factors, mode: int, job: Measure, phi: Array | None = None
-) -> Floats:
+def measure_rows(engine: Engine, factors: Factors, mode: int, job: Job) -> Floats:
     with _weights_in(factors, mode):
-        return engine.run(job, mode, factors, phi)
+        return engine.run(job, mode, factors)
 
 
 def expected_total(engine: Engine, factors: Factors) -> float:
@@ -73,15 +69,15 @@ def _objective(engine: Engine, factors: Factors, stats: Floats) -> float:
 
 def objective(engine: Engine, factors: Factors, floor: float = 0.0) -> float:
     """Infinite if a nonzero has the rate zero."""
-    stats = measure_rows(engine, factors, 0, Measure(False, True, floor))
+    stats = measure_rows(engine, factors, 0, Measure(True, floor))
     return _objective(engine, factors, stats)
 
 
 def measure(engine: Engine, factors: Factors) -> tuple[float, list[Floats]]:
     """The objective, and every row's violation by mode."""
-    first = measure_rows(engine, factors, 0, Measure(True, True))
+    first = measure_rows(engine, factors, 0, Measure(True))
     others = (
-        measure_rows(engine, factors, mode, Measure(True, False))[:, KKT].copy()
+        measure_rows(engine, factors, mode, Measure(False))[:, KKT].copy()
         for mode in range(1, len(factors))
     )
     return _objective(engine, factors, first), [first[:, KKT], *others]

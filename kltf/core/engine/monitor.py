@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from kltf.core.compiler.jit import compile_seconds
-from kltf.core.result import Progress, ProgressCallback, Status
+from kltf.core.result import Progress, ProgressCallback, Result, Status
 
 _REPORT_EVERY = 0.1  # seconds
 
@@ -76,6 +76,11 @@ class Monitor:
     def found(self, objective: float) -> None:
         """The search for a start has a better model, which a fit that stopped now would give."""
         self.report(phase="start", fraction=1.0, objective=objective)
+
+    def offer(self, snapshot: Callable[[], Result]) -> None:
+        """The search for a start is between two sweeps, where it can give a model."""
+        part, parts = self._span
+        self.report(phase="start", fraction=min(part / parts, 1), snapshot=snapshot)
 
     def compiling(self) -> None:
         self._now_and_then(phase="compile")

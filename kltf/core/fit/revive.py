@@ -3,7 +3,6 @@
 import numpy as np
 
 from kltf.core.engine.factors import Factors
-from kltf.core.start.merge import split
 
 _ROUNDS = 5  # data with fewer patterns than components can kill them again and again
 
@@ -23,5 +22,14 @@ class Revival:
             heaviest = int(factors.weights.argmax())
             modes = (n for n in range(len(factors)) if n not in factors.held)
             widths = {n: np.count_nonzero(factors[n][:, heaviest]) for n in modes}
-            split(factors, heaviest, r, max(widths, key=widths.__getitem__), self._rng)
+            share_out(factors, heaviest, r, max(widths, key=widths.__getitem__), self._rng)
         return True
+
+
+def share_out(factors: Factors, a: int, b: int, mode: int, rng: np.random.Generator) -> None:
+    """Deal component a's rows of one mode between a and the unused b. No rate changes."""
+    factors.array[:, b] = factors.array[:, a]
+    column, dealt = factors[mode][:, a].copy(), rng.uniform(0.05, 0.95, factors.shape[mode])
+    weight = factors.weights[a]
+    for r, part in ((a, column * dealt), (b, column * (1 - dealt))):
+        factors[mode][:, r], factors.weights[r] = part / part.sum(), weight * part.sum()

@@ -14,6 +14,7 @@ from kltf.core.engine.measure import measure, objective
 from kltf.core.engine.monitor import Monitor, Stop
 from kltf.core.fit.extrapolate import Extrapolation
 from kltf.core.fit.revive import Revival
+from kltf.core.fit.settle import Settling
 from kltf.core.fit.tail import TIGHTENING, plan_visits
 from kltf.core.methods.base import Update, Visit, solver_class
 from kltf.core.options import Options
@@ -44,6 +45,9 @@ class Descent:
         self._extrapolation = Extrapolation(engine, free) if alternating else None
         whole = alternating and len(free) == len(factors)
         self._revival = Revival(options.seed) if whole else None
+        self._settling = Settling(engine, options.tol, options.accelerated)
+        if not self.history:
+            self.history.append(self._line(0, *self.measured(), []))
 
     def measured(self) -> tuple[float, list[Floats]]:
         """The objective of the factors as they are now, and the rows' violations in every mode."""
@@ -55,9 +59,7 @@ class Descent:
 
     def run(self, on_sweep: Callable[[Sweep], None]) -> Status:
         """However it ends, the last line of the history is measured on the final model."""
-        value, violations = self.measured()
-        if not self.history:
-            self.history.append(self._line(0, value, violations, []))
+        value, _ = self.measured()
         status: Status
         try:
             on_sweep(self.history[-1])
@@ -73,7 +75,7 @@ class Descent:
         return self._line(last.sweep, *self.measured(), [work])
 
     def _sweep_on(self, value: float, on_sweep: Callable[[Sweep], None]) -> Status:
-        tol, least_kkt, idle = self.options.tol, math.inf, 0
+        least_kkt, idle = math.inf, 0
         while self.history[-1].sweep < self.options.max_sweeps:
             self.monitor.check()
             before = value
@@ -84,8 +86,9 @@ class Descent:
             if self._revival and self._revival.attempt(self.factors) and self._extrapolation:
                 self._measured = None
                 self._extrapolation.forget()
-            elif line.kkt <= tol and self.last_line().kkt <= tol:
-                return "converged"
+            elif line.kkt <= self._settling.tol and self.last_line().kkt <= self._settling.tol:
+                if self._settling.is_over(value):
+                    return "converged"
             elif line.inner_steps == 0:
                 return "stalled"
             progress = line.kkt < least_kkt or before - value > _REAL_DECREASE * self.engine.total
@@ -97,7 +100,8 @@ class Descent:
     def _sweep(self, value: float) -> tuple[float, list[Floats], list[Update]]:
         self._measured, number = None, self.history[-1].sweep + 1
         default = self._extrapolation is not None
-        visit = Visit(relaxed=default and number > 1, cleaning=default and number == 1)
+        tightening = self._settling.tol / self.options.tol
+        visit = Visit(None, default and number > 1, tightening, default and number == 1)
         violations, updates = [np.zeros(0)] * len(self.factors), []
         for part, mode in enumerate(self.free):
             self.monitor.enter("sweep", part, len(self.free))
@@ -116,8 +120,9 @@ class Descent:
 
     def _revisit(self, violations: list[Floats], visit: Visit) -> list[Update]:
         entering = {mode: violations[mode] for mode in self.free}
-        rows, times = plan_visits(self.engine, entering, self.options.tol)
-        visits = {mode: Visit(rows[mode], visit.relaxed, TIGHTENING) for mode in rows}
+        rows, times = plan_visits(self.engine, entering, self._settling.tol)
+        tightening = visit.tightening * TIGHTENING
+        visits = {mode: Visit(rows[mode], visit.relaxed, tightening) for mode in rows}
         updates = []
         for _ in range(times):
             again = [self._solver.update(self.factors, *each) for each in visits.items()]

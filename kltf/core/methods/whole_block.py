@@ -28,7 +28,7 @@ class Gain(NamedTuple):
         stats[VALUE] = row.gain(aux)
 
 
-_PHI = Measure(sums=True, logs=False)
+_PHI = Measure(logs=False)
 JOBS: list[Job] = [_PHI, Gain()]
 
 

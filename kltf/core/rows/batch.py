@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from kltf.core.arrays import Array
-from kltf.core.compiler.jit import jitable, kernel
+from kltf.core.compiler.jit import inlined, kernel
 from kltf.core.compiler.machine import flush_subnormals, pointer, restore_float_mode
 from kltf.core.rows import sparse
 from kltf.core.rows.problem import Problem, Row
@@ -14,8 +14,6 @@ from kltf.core.rows.workspace import Workspace
 # The columns of a row's statistics. VALUE is the job's own: mostly the change of the objective.
 KKT, STEPS, FAILURES, VALUE = range(4)
 STATISTICS = 4
-
-_CACHED_FACTOR_BYTES = 2**22  # larger factors miss the cache often enough to prefetch their rows
 
 
 class Job(Protocol):
@@ -39,6 +37,7 @@ class Nonzeros(NamedTuple):
     offsets: Array
     factors: Array
     masks: Array
+    far: bool
 
 
 class Batch(NamedTuple):
@@ -52,10 +51,9 @@ class Batch(NamedTuple):
     stats: Array
 
 
-@jitable
+@inlined
 def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
     others, stride = data.indices.shape
-    far = data.factors.size * data.factors.itemsize > _CACHED_FACTOR_BYTES
     source = Source(
         last - first,
         1,
@@ -68,7 +66,8 @@ def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
         data.factors.shape[1],
         pointer(data.masks),
         data.masks.shape[1],
-        stride - first if far else 0,
+        data.far,
+        stride - first,
     )
     numbers, room = pointer(work.per_nonzero), work.per_nonzero.shape[1]
     kept = Products(

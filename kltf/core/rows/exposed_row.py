@@ -34,9 +34,9 @@ class ExposedRow(NamedTuple):
         row = self.row.thinned(every, first)
         return ExposedRow(row, self.exposure, self.inverse, self.room, self.held, self.steps)
 
-    def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
+    def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
         _multiply(b, self.inverse, self.room)
-        value = self.row.scan(self.room, floor, phi, sums, logs)
+        value = self.row.scan(self.room, floor, phi, logs)
         _multiply(phi, self.inverse, phi)
         return value
 

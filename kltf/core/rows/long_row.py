@@ -64,15 +64,15 @@ class LongRow:
         row._thinning = every, first
         return row
 
-    def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
-        return self._add_up(_scan, phi, self._thinning, b, float(floor), sums, logs)
+    def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
+        return self._add_up(_scan, phi, self._thinning, b, float(floor), logs)
 
     def gather(self) -> None:
         """Every pass forms its own products."""
 
     def move_to(self, b: Array, phi: Array) -> None:
         self._point = b.copy()
-        self.scan(b, 0.0, phi, True, False)
+        self.scan(b, 0.0, phi, False)
 
     def hessian(self, free: Array, count: int, out: Array) -> None:
         self._add_up(_hessian, out, self._point, free, count)
@@ -93,13 +93,12 @@ def _scan(
     thinning: tuple[int, int],
     b: Array,
     floor: float,
-    sums: bool,
     logs: bool,
 ) -> None:
     float_mode, k = flush_subnormals(), claim(tickets)
     while k >= 0:
         row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1]).thinned(*thinning)
-        pieces.values[k] = row.scan(b, floor, pieces.sums[k], sums, logs)
+        pieces.values[k] = row.scan(b, floor, pieces.sums[k], logs)
         k = claim(tickets)
     restore_float_mode(float_mode)
 

@@ -7,8 +7,8 @@ from kltf.core.arrays import Array
 from kltf.core.compiler.jit import jitable, jitable_methods, kernel
 from kltf.core.compiler.logarithm import log1p
 from kltf.core.compiler.machine import Pointer, pointer
-from kltf.core.compiler.simd import LANES, load, store, total, zeros
-from kltf.core.rows import dense, sparse, tiles
+from kltf.core.compiler.simd import LANES, at_least, at_most, largest, load, store, total, zeros
+from kltf.core.rows import dense, scan, sparse
 from kltf.core.rows.products import Products, Source, thin
 
 
@@ -21,10 +21,10 @@ class Problem(Protocol):
     def nonzeros(self) -> int: ...
 
     def thinned(self, every: int, first: int) -> "Problem":
-        """The same problem on one nonzero in `every`, for `scan` alone."""
+        """The same problem on one group of nonzeros in `every`, for `scan` alone."""
 
-    def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
-        """One pass that keeps nothing: Phi if `sums`, and sum_j x_j log m_j if `logs`."""
+    def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
+        """One pass that keeps nothing: Phi, and sum_j x_j log m_j if `logs`."""
 
     def gather(self) -> None:
         """Form the row's products, for the three calls below."""
@@ -45,12 +45,12 @@ class Problem(Protocol):
 @kernel
 def violation(b: Array, phi: Array) -> float:
     """The KKT violation max_r |min(b_r, g_r)|, where g = 1 - phi; infinite if g is not finite."""
-    worst = 0.0
-    for r in range(len(b)):
-        if not phi[r] < math.inf:
-            return math.inf
-        worst = max(worst, abs(min(b[r], 1 - phi[r])))
-    return worst
+    worst = sums = zeros(pointer(b), 1)
+    for r in range(0, len(b), LANES):
+        g = 1 - load(pointer(phi) + r)
+        least = at_most(load(pointer(b) + r), g)
+        worst, sums = at_least(at_least(worst, least), 0 - least), sums + g
+    return largest(worst) if total(sums) > -math.inf else math.inf
 
 
 @jitable_methods
@@ -67,8 +67,8 @@ class Row(NamedTuple):
     def thinned(self, every: int, first: int) -> "Row":
         return Row(thin(self.source, every, first), self.kept, False)
 
-    def scan(self, b: Array, floor: float, phi: Array, sums: bool, logs: bool) -> float:
-        return tiles.scan(self.source, self.kept, pointer(b), floor, pointer(phi), sums, logs)
+    def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
+        return scan.scan(self.source, self.kept.tile, pointer(b), floor, pointer(phi), logs)
 
     def gather(self) -> None:
         if self.is_sparse:
@@ -78,13 +78,13 @@ class Row(NamedTuple):
 
     def move_to(self, b: Array, phi: Array) -> None:
         kept, size, width = self.kept, self.source.size, self.source.width
-        _rates(self, pointer(b), kept.rates)
-        for j in range(0, size, LANES):
-            store(kept.spare + j, load(kept.counts + j) / load(kept.rates + j))
         if self.is_sparse:
+            _rates(self, pointer(b), kept.rates)
+            for j in range(0, size, LANES):
+                store(kept.spare + j, load(kept.counts + j) / load(kept.rates + j))
             sparse.weighted_sum(kept, size, width, kept.spare, pointer(phi))
         else:
-            dense.weighted_sum(kept, size, width, kept.spare, pointer(phi))
+            dense.move_to(kept, size, width, pointer(b), pointer(phi))
 
     def hessian(self, free: Array, count: int, out: Array) -> None:
         kept, size, width = self.kept, self.source.size, self.source.width

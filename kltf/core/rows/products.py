@@ -4,7 +4,6 @@ The product of nonzero j, pi_j in the paper, is the elementwise product of the o
 rows at that nonzero. Products exist for one row at a time, never for the whole tensor.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from kltf.core.compiler.jit import inlined, jitable
@@ -20,7 +19,7 @@ class Source(NamedTuple):
     """A run of nonzeros, and the factors that they point into."""
 
     size: int
-    every: int  # nonzero j of the run lies at j * every in the arrays
+    every: int  # `scan` takes one group of nonzeros in so many
     values: Pointer  # [size]
     indices: Pointer  # [k * stride + j]: nonzero j's index in the k-th other mode
     stride: int
@@ -30,13 +29,14 @@ class Source(NamedTuple):
     width: int  # the rank, padded with zero columns to whole vectors
     masks: Pointer  # [all modes' rows, words]: bit r is set where a factor entry is nonzero
     words: int
-    ahead: int  # the nonzeros, from this run's first, to prefetch for; 0 if the factors are small
+    far: bool  # whether the factors outgrow the cache, so that their rows are prefetched
+    left: int  # the nonzeros from this run's first to the end of the arrays
 
 
 class Products(NamedTuple):
     """One row's buffers. Arrays by nonzero are padded to whole vectors with counts of zero."""
 
-    tile: Pointer  # dense products on their way: a group's first vectors, their second, ...
+    tile: Pointer  # [TILE, width]: room for what one loop hands to the next
     counts: Pointer  # x_j
     rates: Pointer  # m_j at the point of the last gradient
     spare: Pointer  # one more number per nonzero
@@ -51,7 +51,7 @@ class Products(NamedTuple):
 
 @jitable
 def factor_row(source: Source, other: int, j: int) -> int:
-    return source.offsets[other] + source.indices[other * source.stride + j * source.every]
+    return source.offsets[other] + source.indices[other * source.stride + j]
 
 
 @inlined
@@ -62,9 +62,6 @@ def open_tile(source: Source, first: int, scale: int, places: Pointer, counts: P
     """
     real = min(TILE, source.size - first)
     size = (real + lanes(counts) - 1) & -lanes(counts)
-    if source.every > 1:
-        _open_thinned(source, first, real, size, scale, places, counts)
-        return size
     for k in range(0, real, RUN):
         values = source.values + (first + k)
         store_counts(counts + k, values, real - k)
@@ -77,49 +74,29 @@ def open_tile(source: Source, first: int, scale: int, places: Pointer, counts: P
     return size
 
 
-@jitable
-def _open_thinned(
-    source: Source, first: int, real: int, size: int, scale: int, places: Pointer, counts: Pointer
-) -> None:
-    for other in range(source.others):
-        for k in range(real):
-            places[other * TILE + k] = factor_row(source, other, first + k) * scale
-        for k in range(real, size):
-            places[other * TILE + k] = places[other * TILE]
-    for k in range(real):
-        counts[k] = source.values[(first + k) * source.every]
-    for k in range(real, size):
-        counts[k] = 0.0
-
-
-@jitable
+@inlined
 def thin(source: Source, every: int, first: int) -> Source:
-    """Nonzero `first` of a whole run, and from there on one in `every`."""
-    size, ahead = (source.size - first + every - 1) // every, max(source.ahead - first, 0) // every
-    return Source(size, every, source.values + first, source.indices + first, *source[4:-1], ahead)
+    """Group `first` of a whole run, and from there on one group of nonzeros in `every`."""
+    skip = first * GROUP
+    values, indices = source.values + skip, source.indices + skip
+    return Source(source.size - skip, every, values, indices, *source[4:-1], source.left - skip)
 
 
-def _products_of(size: int) -> Callable[[Source, Pointer, int], Vector]:
-    @inlined
-    def some_products(source: Source, places: Pointer, r: int) -> Vector:
-        """One vector, from component r on, of the products of `size` nonzeros in a tile."""
-        products = load_at(source.factors + r, places, size)
-        if source.others > 1:
-            products *= load_at(source.factors + r, places + TILE, size)
-            for other in range(2, source.others):
-                products *= load_at(source.factors + r, places + other * TILE, size)
-        return products
-
-    return some_products
-
-
-group_products, panel_products = _products_of(GROUP), _products_of(LANES)
+@inlined
+def panel_products(source: Source, places: Pointer, r: int) -> Vector:
+    """One vector, from component r on, of the products of 8 nonzeros in a tile."""
+    products = load_at(source.factors + r, places, LANES)
+    if source.others > 1:
+        products *= load_at(source.factors + r, places + TILE, LANES)
+        for other in range(2, source.others):
+            products *= load_at(source.factors + r, places + other * TILE, LANES)
+    return products
 
 
 @jitable
 def fetch_ahead(source: Source, first: int) -> None:
     """Ask for the factor rows of 8 nonzeros of the next tile, which may belong to later rows."""
-    for j in range(first + TILE, min(first + TILE + 8, source.ahead)):
+    for j in range(first + TILE, min(first + TILE + 8, source.left)):
         for other in range(source.others):
             row = factor_row(source, other, j)
             prefetch(source.masks + row * source.words)

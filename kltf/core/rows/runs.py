@@ -13,13 +13,15 @@ RUN = 16
 _I32 = ir.IntType(32)
 
 
-def _read_first(builder: Any, address: Any, count: Any, rest: Any, name: str) -> Any:
+def read_first(
+    builder: Any, address: Any, count: Any, rest: Any, name: str, size: int = RUN
+) -> Any:
     """A vector of the first `count` elements, filled up with `rest`. No others are touched."""
-    numbers = ir.VectorType(_I32, RUN)(list(range(RUN)))
-    there = builder.icmp_signed("<", numbers, repeat(builder, builder.trunc(count, _I32), RUN))
-    filling = repeat(builder, rest, RUN)
+    numbers = ir.VectorType(_I32, size)(list(range(size)))
+    there = builder.icmp_signed("<", numbers, repeat(builder, builder.trunc(count, _I32), size))
+    filling = repeat(builder, rest, size)
     source = builder.bitcast(address, filling.type.as_pointer())
-    function = f"llvm.masked.load.v{RUN}{name}.p0"
+    function = f"llvm.masked.load.v{size}{name}.p0"
     return call_llvm(builder, function, filling.type, source, _I32(4), there, filling)
 
 
@@ -28,9 +30,7 @@ def store_counts(_: Any, out: Any, values: Any, count: Any) -> Any:
     """out[k] = values[k] for k below `count`, and 0 for the rest of the run."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
-        run = _read_first(builder, args[1], args[2], ir.DoubleType()(0), "f64")
-        if out.dtype == types.float32:
-            run = builder.fptrunc(run, ir.VectorType(ir.FloatType(), RUN))
+        run = read_first(builder, args[1], args[2], ir.DoubleType()(0), "f64")
         write(builder, args[0], run)
 
     return types.void(out, values, types.int64), emit
@@ -41,7 +41,7 @@ def store_places(_: Any, out: Any, indices: Any, count: Any, offset: Any, scale:
     """out[k] = (indices[k] + offset) * scale for k below `count`, and out[0] for the rest."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
-        run = _read_first(builder, args[1], args[2], builder.load(args[1]), "i32")
+        run = read_first(builder, args[1], args[2], builder.load(args[1]), "i32")
         offsets, scales = (repeat(builder, number, RUN) for number in args[3:])
         places = builder.mul(builder.add(builder.zext(run, offsets.type), offsets), scales)
         write(builder, args[0], places)

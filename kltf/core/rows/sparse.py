@@ -87,7 +87,7 @@ def gather(source: Source, kept: Products) -> None:
     for first in range(0, source.size, TILE):
         open_tile(source, first, 1, places, kept.counts + first)
         size = min(TILE, source.size - first)
-        for k in range(0, size if source.ahead else 0, 8):
+        for k in range(0, size if source.far else 0, 8):
             fetch_ahead(source, first + k)
         for n in range(_find_entries(source, kept, size)):
             k, r = kept.found[n] >> 32, kept.found[n] & 0xFFFFFFFF

@@ -18,7 +18,7 @@ from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
 from kltf.core.engine.monitor import Monitor, Stop
 from kltf.core.model import Known
-from kltf.core.start.coarse_sweeps import coarse_sweeps
+from kltf.core.start.coarse_sweeps import CoarseSweeps, Turn
 
 _ALONE, _TOGETHER = 12, 40  # sweeps
 _FRESH_SHARE = 0.2  # of the total count, for the new components together
@@ -37,17 +37,13 @@ def around_known(
 ) -> Factors:
     """`search` gives the default start. If the fit has to stop, this is the best model so far."""
     rng, count = np.random.default_rng([seed, 3]), len(known.names)
+    coarse = CoarseSweeps(engine)
 
     def settle(factors: Factors, sweeps: int) -> float:
         turns = iter(range(sweeps))
         factors.hold({n: columns.astype(dtype) for n, columns in known.columns.items()})
-        return coarse_sweeps(
-            engine,
-            factors,
-            (1,) * sweeps,
-            True,
-            lambda: monitor.enter("start", next(turns), sweeps),
-        )
+        plan = [Turn(_SMOOTHING * 0.8**k, measured=k == sweeps - 1) for k in range(sweeps)]
+        return coarse.run(factors, plan, lambda: monitor.enter("start", next(turns), sweeps))
 
     def candidates() -> Iterator[Factors]:
         work = engine.nonzeros * len(engine.shape) * rank

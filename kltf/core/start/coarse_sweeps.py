@@ -1,125 +1,144 @@
-"""Cheap multiplicative sweeps, for finding a start. They need no more than float32."""
+"""Cheap multiplicative sweeps with momentum, for finding a start. float32 is enough for them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kltf.core.arrays import Array
-from kltf.core.compiler.jit import jitable_methods, kernel
+from kltf.core.arrays import Array, Floats
+from kltf.core.compiler.jit import kernel
 from kltf.core.compiler.machine import pointer
-from kltf.core.compiler.simd import at_least, at_most, lanes, load, store, total, zeros
-from kltf.core.engine.factors import Factors
+from kltf.core.compiler.simd import lanes, load, store, zeros
+from kltf.core.engine.factors import RUN, Factors
 from kltf.core.engine.interface import Engine
-from kltf.core.engine.measure import linear_term
+from kltf.core.engine.measure import linear_term, measure_rows
 from kltf.core.rows.batch import VALUE
-from kltf.core.rows.problem import Problem
+from kltf.core.rows.workspace import aligned_zeros
+from kltf.core.start.multiply import DRIFT, INVERSES, PRIOR, SIZES, Multiply
 
 _LEAST_RATE = {4: 1e-30, 8: 1e-290}  # by item size
-_LEAST_SHARE = 1e-7  # of a row's count: no entry falls below, so that each can still come back
-_MOST_PUSH = 2.0
-_LEAST_SAMPLE = 64  # nonzeros of a row, and no fewer than there are components
-# A sample's Phi is noisy: it pushes less, and cannot cut an entry to nothing.
-_SAMPLE_PUSH, _LEAST_SAMPLE_PHI = 0.5, 0.1
+_SAMPLE, _SUBSETS = 32, 8  # the least nonzeros per component in a subset, and the most subsets
+_COUNT_ROOM = 16  # in a row's `aux`: whole vectors, so that the next row stays aligned
 
 
-@jitable_methods
-class Multiply(NamedTuple):
-    """One over-relaxed step on a row, whose total count is in `aux`.
+class Turn(NamedTuple):
+    """One sweep. Pseudo-counts add up to the share `smoothing` to the counts.
 
-    The step is b *= Phi^2 where Phi is near 1, scaled back to the row's count. That need not
-    lower the objective, so the start compares objectives before it keeps anything. A long row
-    looks at only one of up to `subsets` interleaved subsets of its nonzeros, another at each
-    `turn` (Hudson and Larkin's ordered subsets). With `logs`, the value is sum_j x_j log m_j.
+    Components get equal parts of them, but none more than `reach` times its part of the counts.
     """
 
-    scales: Array  # the products of the other modes' column sums, and below them their inverses
-    sample: float  # the least number of nonzeros in a subset
-    subsets: int
-    turn: int
-    least_rate: float
-    logs: bool
+    smoothing: float
+    reach: float = 2.0
+    sampled: bool = False
+    measured: bool = False
 
-    def needs(self, width: int) -> tuple[int, bool]:
-        return 1, False
 
-    def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
-        every, phi = max(min(int(row.nonzeros() / self.sample), self.subsets), 1), scratch[0]
-        seen = row.thinned(every, self.turn % every)
-        stats[VALUE] = seen.scan(b, self.least_rate, phi, True, self.logs)
-        _multiply(b, phi, self.scales, aux[0], every > 1, self.least_rate)
+def precision(engine: Engine) -> Any:
+    """float32, unless the rates could leave its range, or the objective drown in its rounding."""
+    typical_rate = math.log10(engine.total) - sum(map(math.log10, engine.shape))
+    ordinary = typical_rate > -16 and 1e-6 < engine.total < 1e3 * engine.nonzeros
+    return np.float32 if ordinary else np.float64
+
+
+def prepare(engine: Engine) -> None:
+    dtype = precision(engine)
+    engine.prepare(_measuring(dtype), dtype)
+
+
+def _measuring(dtype: Any) -> Multiply:
+    least = _LEAST_RATE[np.dtype(dtype).itemsize]
+    return Multiply(np.zeros((4, 1), dtype), 0.0, 1.0, 1.0, 1, 0, least, True, False)
+
+
+class CoarseSweeps:
+    """`value` is the objective at the beginning of the last measured sweep."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self.value = engine, math.inf
+        # The mean count of a nonzero, but for any heavy cells.
+        self.usual_count = min(
+            float(np.median(marginal[lengths > 0] / lengths[lengths > 0]))
+            for marginal, lengths in zip(engine.marginals, engine.lengths, strict=True)
+        )
+        entropy = math.log(engine.total) - 1 + engine.saturated / engine.total
+        # 1 if all counts are equal, and near 0 if a few cells, which a sample may miss, hold most.
+        self._evenness = math.exp(entropy) / engine.nonzeros
+
+    def objective(self, factors: Factors) -> float:
+        """In the factors' own precision."""
+        mode, job = int(np.argmin(factors.shape)), _measuring(factors.array.dtype)
+        logs = measure_rows(self._engine, factors, mode, job)[:, VALUE].sum()
+        return linear_term(self._engine, factors, factors.weights) - float(logs)
+
+    def run(self, factors: Factors, turns: Iterable[Turn], enter: Callable[[], None]) -> float:
+        """Return `value`. `enter` comes before each sweep.
+
+        While this runs, the weights are 1, and the columns' sums hold them.
+        """
+        engine, dtype, modes = self._engine, factors.array.dtype, range(len(factors))
+        least, width = _LEAST_RATE[dtype.itemsize], factors.width
+        sample = _SAMPLE * factors.rank / self._evenness
+        aux = [aligned_zeros((size, width + _COUNT_ROOM), dtype) for size in engine.shape]
+        for mode in modes:
+            aux[mode][:, width] = engine.marginals[mode]
+        sums, columns = np.zeros((len(factors), width)), np.zeros((len(factors), 4, width), dtype)
+        sums[:, : factors.rank], sums[0, : factors.rank] = 1, factors.weights
+        factors.scale(0, factors.weights)
+        factors.weights, room = np.ones(factors.rank), np.zeros((2, width), dtype)
+        try:
+            for number, turn in enumerate(turns):
+                enter()
+                weights = sums.prod(axis=0)
+                shares = np.minimum(turn.reach * weights / engine.total, 1 / factors.rank)
+                prior = turn.smoothing * shares
+                columns[:, PRIOR], settings = prior, (float(prior.sum()), self.usual_count, sample)
+                for mode, own in enumerate(columns):
+                    measured = turn.measured and mode == 0
+                    linear = linear_term(engine, factors, weights) if measured else math.nan
+                    _set_sizes(sums, mode, least, own)
+                    subsets = _SUBSETS if turn.sampled and not measured else 1
+                    job = Multiply(own, *settings, subsets, number, least, measured)
+                    stats = engine.run(job, mode, factors, aux[mode])
+                    if measured:
+                        self.value = linear - float(stats[:, VALUE].sum())
+                    _add_up(factors.padded(mode), aux[mode], room, sums[mode], own[DRIFT])
+        finally:
+            settle(engine, factors)
+        return self.value
+
+
+def settle(engine: Engine, factors: Factors) -> None:
+    """Move the columns' sums into the weights."""
+    for mode, marginal in enumerate(engine.marginals):
+        factors.weights = factors.weights * factors.normalize(mode, marginal)
 
 
 @kernel
-def _multiply(
-    row: Array, sums: Array, scales: Array, count: float, sampled: bool, least: float
-) -> None:
-    b, phi, width = pointer(row), pointer(sums), len(row)
-    sizes, inverses = pointer(scales), pointer(scales) + width
-    push, least_phi, to_all = 1.0, 0.0, 1.0
-    if sampled:
-        seen = zeros(b, 1)
-        for r in range(0, width, lanes(b)):
-            seen += load(b + r) * load(phi + r)
-        push, least_phi, to_all = _SAMPLE_PUSH, _LEAST_SAMPLE_PHI, count / max(total(seen), least)
-    pushed = zeros(b, 1)
-    for r in range(0, width, lanes(b)):
-        ratio = at_least(load(phi + r) * load(inverses + r) * to_all, least_phi)
-        more = at_most(at_least(ratio * push + (1 - push), 1 / _MOST_PUSH), _MOST_PUSH)
-        counts = load(b + r) * load(sizes + r) * ratio * more
-        pushed += counts
-        store(b + r, counts)
-    scale = count / max(total(pushed), least)
-    for r in range(0, width, lanes(b)):
-        store(b + r, at_least(load(b + r) * scale, _LEAST_SHARE * count) * load(inverses + r))
+def _set_sizes(sums: Floats, mode: int, least: float, columns: Array) -> None:
+    for r in range(sums.shape[1]):
+        size = 1.0
+        for other in range(len(sums)):
+            size *= 1.0 if other == mode else sums[other, r]
+        columns[SIZES, r], columns[INVERSES, r] = size, 1 / size if size > least else 0.0
 
 
-def prepare(engine: Engine, dtype: Any) -> None:
-    engine.prepare(Multiply(np.zeros((2, 1), dtype), 1.0, 1, 0, 0.0, False), dtype)
-
-
-def coarse_sweeps(
-    engine: Engine, factors: Factors, subsets: Sequence[int], logs: bool, enter: Callable[[], None]
-) -> float:
-    """A sweep for each number of `subsets`. With `logs`, return the objective before the last.
-
-    Columns are scaled to sum 1 only at the end: until then, a step divides by their sums.
-    """
-    dtype, modes = factors.array.dtype, range(len(factors))
-    least = _LEAST_RATE[dtype.itemsize]
-    sample = _least_sample(engine, factors.rank)
-    counts = [marginal.astype(dtype)[:, None] for marginal in engine.marginals]
-    sums, value = np.zeros((len(factors), factors.width)), math.nan
-    sums[:, : factors.rank], sums[0, : factors.rank] = 1, factors.weights
-    factors.scale(0, factors.weights)
-    try:
-        for turn, most in enumerate(subsets):
-            enter()
-            for mode in modes:
-                weight, sums[mode] = sums[mode].copy(), 1
-                sizes = sums.prod(axis=0)
-                scales = np.array([sizes, (sizes > least) / np.maximum(sizes, least)], dtype)
-                measured = logs and mode == 0 and turn == len(subsets) - 1
-                job = Multiply(scales, sample, most, turn, least, measured)
-                linear = linear_term(engine, factors, weight * sizes) if measured else math.nan
-                stats = engine.run(job, mode, factors, counts[mode])
-                if measured:
-                    value = linear - float(stats[:, VALUE].sum())
-                sums[mode] = factors.column_sums(mode)
-    finally:
-        factors.weights = np.prod([factors.normalize(n, engine.marginals[n]) for n in modes], 0)
-    return value
-
-
-def _least_sample(engine: Engine, rank: int) -> float:
-    entropy = math.log(engine.total) - 1 + engine.saturated / engine.total
-    # 1 if all counts are equal, and near 0 if a few cells, which a sample may miss, hold most.
-    evenness = math.exp(entropy) / engine.nonzeros
-    return max(_LEAST_SAMPLE, rank) / evenness
-
-
-def sampling_pays(engine: Engine, rank: int) -> bool:
-    """Not if some mode's rows are mostly short: the noise would then save little time."""
-    long = 2 * _least_sample(engine, rank)
-    return all(2 * lengths[lengths >= long].sum() > engine.nonzeros for lengths in engine.lengths)
+@kernel
+def _add_up(block: Array, aux: Array, room: Array, sums: Floats, drift: Array) -> None:
+    """Set each column's sum and its mean move."""
+    (rows, width), entries, moves = block.shape, pointer(block), pointer(aux)
+    for r in range(width):
+        sums[r] = drift[r] = 0.0
+    for top in range(0, rows, RUN):
+        for r in range(0, width, lanes(entries)):
+            run = moved = zeros(entries, 1)
+            for i in range(top, min(top + RUN, rows)):
+                entry = load(entries + (i * width + r))
+                run, moved = run + entry, moved + entry * load(moves + (i * aux.shape[1] + r))
+            store(pointer(room) + r, run)
+            store(pointer(room) + (width + r), moved)
+        for r in range(width):
+            sums[r] += room[0, r]
+            drift[r] += room[1, r]
+    for r in range(width):
+        drift[r] = drift[r] / sums[r] if sums[r] > 0 else 0.0

@@ -1,89 +1,145 @@
 """Fewer components by pooling the most alike, and more by splitting."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
 from kltf.core.compiler.jit import inlined, kernel
 from kltf.core.compiler.logarithm import log
-from kltf.core.compiler.machine import pointer
-from kltf.core.compiler.simd import Vector, at_least, lanes, load, store, zeros
-from kltf.core.engine.factors import RUN, Factors
+from kltf.core.compiler.machine import lowest_bit, pointer
+from kltf.core.compiler.simd import (
+    Vector,
+    at_least,
+    lanes,
+    load,
+    nonzero_bits,
+    store,
+    unless_zero,
+    zeros,
+)
+from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Watch
 
 _TINY = 1e-30
+_ROWS = 4096  # summed in the factors' own precision, before the sum goes on in float64
+_UNEVEN = 0.8  # of a split row, one half gets nine tenths
+_CLOSE, _MOST_JUDGED = (
+    1.35,
+    5,
+)  # estimates within this factor of the least may be in the wrong order
 
 
-def merge(factors: Factors, rank: int, watch: Watch) -> Factors:
-    """Pool the cheapest pair until `rank` components are left. The argument is used up.
+def merge(
+    factors: Factors,
+    rank: int,
+    slight: list[Array],
+    watch: Watch,
+    twins: Array | None = None,
+    objective: Callable[[Factors], float] | None = None,
+) -> tuple[Factors, Array]:
+    """Pool the cheapest pairs until `rank` components are left. Say where each one went.
 
-    Pooling takes the weighted mean of the columns. With h the sum of a component's column
-    entropies, w = w1 + w2 and H2 the entropy of (w1, w2) / w, it costs
-    w (h_pooled - H2) - w1 h1 - w2 h2: the loss in likelihood, if the two did not overlap.
+    `slight` has, by mode and row, the expected count below which an entry overlaps with nothing.
+    Of the pairs in the columns of `twins`, the dearest stays apart. The `objective` itself chooses
+    the last pair, which is the closest call.
     """
-    size, weights = factors.rank, factors.weights
-    alive, own = np.ones(size, bool), np.zeros(size)  # own: w h
-    pooled = np.zeros((size, size))  # w (h_pooled - H2)
-    room, entropies = np.zeros((3, factors.width), factors.array.dtype), np.zeros(factors.width)
+    went = np.arange(factors.rank)
+    while due := factors.rank - rank:
+        costs = merge_costs(factors, slight, watch)
+        if twins is not None and twins.size:
+            np.fill_diagonal(costs, -np.inf)
+            a, b = went[twins[:, costs[*went[twins]].argmax()]]
+            costs[a, b] = costs[b, a] = np.inf
+        pairs = np.array(np.triu_indices(factors.rank, 1))
+        pairs = pairs[:, np.argsort(costs[*pairs], kind="stable")]
+        if objective and due == 1:
+            close = np.count_nonzero(costs[*pairs] < _CLOSE * costs[*pairs[:, 0]])
+            if close > 1:
+                tried = [
+                    _pooled(factors, a, b, objective)
+                    for a, b in pairs.T[: min(close, _MOST_JUDGED)]
+                ]
+                pairs = pairs[:, [int(np.argmin(tried))]]
+        # Costs go stale as components grow, so only half of what is due is done at one price.
+        targets = _targets(pairs, factors.weights, max(due // 2, 1))
+        weights = factors.weights + _TINY
+        pooled = np.bincount(targets, weights).astype(np.float64)
+        sources = np.arange(factors.rank)
+        factors = _mixed(factors, len(pooled), sources, targets, weights / pooled[targets])
+        factors.weights, went = pooled, targets[went]
+    return factors, went
 
-    def price(a: int, first: int) -> None:
-        watch(0.0)
-        _price(factors.array, weights, a, first, room, entropies, pooled, own)
 
-    for a in range(size):
-        price(a, a)
-    for _ in range(size - rank):
-        a, b = _cheapest(alive, pooled, own)
-        share = weights[b] / max(weights[a] + weights[b], _TINY)
-        factors.array[:, a] += share * (factors.array[:, b] - factors.array[:, a])
-        weights[a], alive[b] = weights[a] + weights[b], False
-        price(a, 0)
-    return factors.take(np.flatnonzero(alive))
+def _targets(pairs: Array, weights: Floats, most: int) -> Array:
+    """Each component's new number, once the lighter one of up to `most` pairs joins the heavier."""
+    homes, grown = np.arange(len(weights)), list[int]()
+    for pair in pairs.T:
+        light, heavy = sorted(pair.tolist(), key=weights.__getitem__)
+        if light not in grown and homes[light] == light and homes[heavy] == heavy:
+            homes[light] = heavy
+            grown.append(heavy)
+            if len(grown) == most:
+                break
+    return np.unique(homes, return_inverse=True)[1]
+
+
+def _pooled(factors: Factors, a: int, b: int, objective: Callable[[Factors], float]) -> float:
+    """The objective with a pair pooled. The factors come back as they were."""
+    first, second = factors.array[:, a].copy(), factors.array[:, b].copy()
+    share = float(factors.weights[b] / (factors.weights[a] + factors.weights[b] + _TINY))
+    factors.array[:, a] = factors.array[:, b] = (1 - share) * first + share * second
+    try:
+        return objective(factors)
+    finally:
+        factors.array[:, a], factors.array[:, b] = first, second
+
+
+def merge_costs(factors: Factors, slight: list[Array], watch: Watch) -> Floats:
+    """For each pair, about how much the objective rises if their weighted mean replaces both.
+
+    Let g(x, y) be x + y times the entropy of (x, y) / (x + y). The overlap o of two columns is the
+    sum of g over their rows' expected counts, as a share of g at the two weights. Pooling loses
+    the share 1 - o of that in each mode. But the data never said which of the two an event came
+    from, which gives back 1 less the product of all o. So twins cost nothing.
+    """
+    rank, width, dtype = factors.rank, factors.width, factors.array.dtype
+    weights = np.maximum(factors.weights, _TINY)
+    own = weights[:, None] * np.log1p(weights / weights[:, None])
+    whole, scales, room = own + own.T, np.zeros(width, dtype), np.zeros((3, width), dtype)
+    scales[:rank] = weights
+    lost, shared = -1.0, 1.0
+    for mode in range(len(factors)):
+        block, sums = factors.padded(mode), np.zeros((width, width))
+        for first in range(0, len(block), _ROWS):
+            watch(0.0)
+            rows, part = slice(first, first + _ROWS), np.zeros((width, width), dtype)
+            _overlap(block[rows], scales, slight[mode][rows], room, part)
+            sums += part
+        overlap = np.clip((sums + sums.T)[:rank, :rank] / whole, 0, 1)
+        lost, shared = lost + 1 - overlap, shared * overlap
+    return whole * (lost + shared)
 
 
 @kernel
-def _cheapest(alive: Array, pooled: Floats, own: Floats) -> tuple[int, int]:
-    least, pair = math.inf, (0, 0)
-    for a in range(len(own)):
-        for b in range(a + 1, len(own) if alive[a] else 0):
-            if alive[b] and pooled[a, b] - own[a] - own[b] < least:
-                least, pair = pooled[a, b] - own[a] - own[b], (a, b)
-    return pair
-
-
-@kernel
-def _price(
-    array: Array,
-    weights: Floats,
-    a: int,
-    first: int,
-    room: Array,
-    entropies: Floats,
-    pooled: Floats,
-    own: Floats,
-) -> None:
-    """Price the pools of component a with those from `first` on."""
-    rows, width = array.shape
-    entries, step = pointer(array), lanes(pointer(array))
-    mine, theirs, sums = pointer(room), pointer(room) + width, pointer(room) + 2 * width
-    for b in range(first, len(own)):
-        both = max(weights[a] + weights[b], _TINY)
-        mine[b], theirs[b], entropies[b] = weights[a] / both, weights[b] / both, 0.0
-    for top in range(0, rows, RUN):
-        for r in range(first & -step, width, step):
-            run = zeros(entries, 1)
-            for i in range(top, min(top + RUN, rows)):
-                line = entries + i * width
-                run += _x_log_x(line[a] * load(mine + r) + load(theirs + r) * load(line + r))
-            store(sums + r, run)
-        for b in range(first, width):
-            entropies[b] -= sums[b]
-    for r in range(first & -step, width, step):
-        store(sums + r, _x_log_x(load(mine + r)) + _x_log_x(load(theirs + r)))
-    for b in range(first, len(own)):
-        pooled[a, b] = pooled[b, a] = (weights[a] + weights[b]) * (entropies[b] + sums[b])
-    own[a] = weights[a] * entropies[a]
+def _overlap(block: Array, weights: Array, slight: Floats, room: Array, out: Array) -> None:
+    """Add g to out[a, b] in the rows where a is not slight; half of it, if b is not either."""
+    width, counts = block.shape[1], pointer(room)
+    terms, halves, step = counts + width, counts + 2 * width, lanes(counts)
+    for i in range(len(block)):
+        for r in range(0, width, step):
+            count = load(pointer(block) + (i * width + r)) * load(pointer(weights) + r)
+            store(counts + r, count)
+            store(terms + r, _x_log_x(count))
+            store(halves + r, unless_zero(zeros(counts, 1) + 0.5, at_least(count - slight[i], 0.0)))
+        for first in range(0, width, step):
+            bits = nonzero_bits(load(halves + first))
+            while bits:
+                a, bits = first + lowest_bit(bits), bits & (bits - 1)
+                for r in range(0, width, step):
+                    g = _x_log_x(load(counts + r) + counts[a]) - load(terms + r) - terms[a]
+                    sums = pointer(out) + (a * width + r)
+                    store(sums, load(sums) + g * (1 - load(halves + r)))
 
 
 @inlined
@@ -91,10 +147,56 @@ def _x_log_x(x: Vector) -> Vector:
     return x * log(at_least(x, _TINY))
 
 
-def split(factors: Factors, a: int, b: int, mode: int, rng: np.random.Generator) -> None:
-    """Deal component a's rows of one mode between a and the unused b. No rate changes."""
-    factors.array[:, b] = factors.array[:, a]
-    column, dealt = factors[mode][:, a].copy(), rng.uniform(0.05, 0.95, factors.shape[mode])
-    weight = factors.weights[a]
-    for r, part in ((a, column * dealt), (b, column * (1 - dealt))):
-        factors[mode][:, r], factors.weights[r] = part / part.sum(), weight * part.sum()
+def split(factors: Factors, chosen: Array, rank: int, rng: np.random.Generator) -> Factors:
+    """Deal the rows of each chosen component between it and a new one, in every mode.
+
+    Columns then sum to about 1. Any further components up to `rank` are left empty.
+    """
+    old, new = factors.rank, len(chosen)
+    sources, swings = np.concatenate([np.arange(old), chosen]), np.zeros(old + new)
+    swings[chosen], swings[old:] = _UNEVEN, -_UNEVEN
+    coins = rng.integers(2**63, size=len(factors.array))
+    wide = _mixed(factors, rank, sources, np.arange(old + new), np.ones(old + new), swings, coins)
+    wide.weights[: old + new] = factors.weights[sources] / (1 + (swings != 0))
+    return wide
+
+
+def _mixed(
+    factors: Factors,
+    rank: int,
+    sources: Array,
+    targets: Array,
+    shares: Floats,
+    swings: Floats | None = None,
+    coins: Array | None = None,
+) -> Factors:
+    """Add a share of each source to its target. A row's coin moves the share by the swing."""
+    made = Factors(factors.shape, rank, factors.array.dtype)
+    swings = 0 * shares if swings is None else swings
+    by_coin = np.array([shares - swings, shares + swings], made.array.dtype)
+    coins = np.zeros(len(made.array), np.int64) if coins is None else coins
+    _mix(
+        factors.array,
+        sources.astype(np.int64),
+        targets.astype(np.int64),
+        by_coin,
+        coins,
+        made.array,
+    )
+    return made
+
+
+@kernel
+def _mix(
+    old: Array, sources: Array, targets: Array, shares: Array, coins: Array, new: Array
+) -> None:
+    size, source, target, share = len(sources), pointer(sources), pointer(targets), pointer(shares)
+    for i in range(len(old)):
+        before, after, bits = (
+            pointer(old) + i * old.shape[1],
+            pointer(new) + i * new.shape[1],
+            coins[i],
+        )
+        for k in range(size):
+            coin = (bits >> (source[k] & 31)) & 1
+            after[target[k]] += share[coin * size + k] * before[source[k]]

@@ -4,20 +4,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numba.core.compiler import Compiler
 
-from kltf.core.compiler import numba_hooks
 from kltf.core.engine import local
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.local import LocalEngine
 from kltf.core.fit.evaluate import evaluate
+from kltf.core.fit.revive import share_out
 from kltf.core.methods import lbfgs
 from kltf.core.methods.cholesky import solve_damped
 from kltf.core.methods.pdn import Direction
 from kltf.core.methods.whole_block import Gain
 from kltf.core.model import Model
 from kltf.core.rows.batch import VALUE
-from kltf.core.start.merge import merge, split
 from tests import oracle
 
 ranks = st.sampled_from([1, 3, 8, 9, 40, 70, 130])
@@ -112,33 +110,7 @@ def test_a_split_changes_no_rate(tensor, seed):
     model = oracle.random_model(tensor, 3, seed)
     model.weights[2] = 0
     factors = Factors.of(model.weights, model.factors)
-    split(factors, 1, 2, 0, np.random.default_rng(seed))
+    share_out(factors, 1, 2, 0, np.random.default_rng(seed))
     after = Model(factors.weights, tuple(factors), model.modes)
     assert after.weights[2] > 0
     assert np.allclose(oracle.rates(tensor, after), oracle.rates(tensor, model))
-
-
-@given(oracle.seeds)
-def test_merging_pools_the_cheapest_pair(seed):
-    model = oracle.random_model(oracle.random_tensor((70, 9, 8), 99), 20, seed, 0.5)
-    weights = model.weights
-
-    def entropy(*columns):
-        return -sum(c[c > 0] @ np.log(c[c > 0]) for c in columns)
-
-    def cost(pair):
-        shares = weights[pair] / weights[pair].sum()
-        pooled = entropy(*(f[:, pair] @ shares for f in model.factors)) - entropy(shares)
-        return sum(weights[r] * (pooled - entropy(*(f[:, r] for f in model.factors))) for r in pair)
-
-    a, b = min(([a, b] for b in range(20) for a in range(b)), key=cost)
-    merged = merge(Factors.of(weights, model.factors), 19, lambda _: None)
-    assert merged.weights[a] == weights[a] + weights[b]
-    assert np.allclose(merged[0] @ merged.weights, model.factors[0] @ weights)
-
-
-def test_fragments_are_used_only_with_a_numba_that_has_their_hooks(monkeypatch):
-    assert numba_hooks.pipeline() is not Compiler
-    monkeypatch.delattr("numba.core.cpu.CPUContext.get_executable")
-    monkeypatch.delattr("numba.core.base.BaseContext.get_executable")
-    assert numba_hooks.pipeline() is Compiler

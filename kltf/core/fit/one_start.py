@@ -1,0 +1,152 @@
+"""One start of a fit: from its first model, through the sweeps, to its result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kltf.core.engine.exposed import ExposedEngine
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.interface import Engine
+from kltf.core.engine.monitor import Monitor
+from kltf.core.fit.evaluate import judge
+from kltf.core.fit.notes import on_components, on_labels
+from kltf.core.fit.starts import CUT_SHORT, best_start, carried_stability
+from kltf.core.fit.sweep import Descent
+from kltf.core.model import Known, Model, weight_order
+from kltf.core.options import Options, mode_numbers
+from kltf.core.result import Result, Status, Sweep
+from kltf.core.start import uniform
+from kltf.core.start.around_known import around_known
+from kltf.core.start.coarse_sweeps import precision
+from kltf.core.start.off_zero import lift
+from kltf.core.start.split_and_merge import Search
+
+
+class Setting(NamedTuple):
+    """What the starts of a fit share; see `solve`."""
+
+    engine: Engine
+    options: Options
+    monitor: Monitor
+    init: Model | None
+    resume: Result | None
+    known: Known | None
+
+
+def stopped_in_search(fit: Result | None) -> bool:
+    """Whether a fit ended in the search for a start, which then goes on when it is resumed."""
+    if fit is None or fit.init_components or fit.model.names:
+        return False
+    return fit.options.accelerated and fit.status in CUT_SHORT and fit.sweeps == 0
+
+
+def fit_one(setting: Setting, seed: int, earlier: Sequence[Result]) -> Result:
+    """Snapshots give the best of this start and the `earlier` ones."""
+    return _Start(setting, seed, earlier).run()
+
+
+class _Start:
+    def __init__(self, setting: Setting, seed: int, earlier: Sequence[Result]) -> None:
+        self._setting, self._seed, self._earlier = setting, seed, earlier
+        engine, options, monitor, _, resume, known = setting
+        self._names, self._held = (known.names, known.columns) if known else ((), {})
+        whole = self._held if len(self._names) == options.rank else ()
+        fixed = {*mode_numbers(options.fix, engine.modes), *whole}
+        self._free = [n for n in range(len(engine.shape)) if n not in fixed]
+        with monitor.unstoppable():
+            self._notes = [*(resume.notes if resume else on_labels(engine, self._free))]
+
+    def run(self) -> Result:
+        engine, options, monitor, init, resume, known = self._setting
+        first = resume.model if resume else init
+        if first:
+            drawn = () if resume else mode_numbers(options.randomize, engine.modes)
+            factors = uniform.supplied(engine, first, drawn, self._seed)
+        if first is None or stopped_in_search(resume):
+            factors, first = self._own_start(factors if first else None), None
+        factors.hold(self._held)
+        if first or known:
+            with monitor.unstoppable():
+                lifted = lift(engine, factors, self._free)
+            self._notes += lifted if first else ()
+        descent = self._descent(factors, resume.history if resume and first else ())
+        status = descent.run(
+            lambda line: self._report(
+                monitor.report, lambda: descent, phase="sweep", fraction=1.0, sweep=line
+            )
+        )
+        return self._result(descent, status)
+
+    def _own_start(self, begun: Factors | None) -> Factors:
+        engine, options, monitor, *_, known = self._setting
+        assert options.rank is not None
+        if not options.accelerated:
+            return uniform.uniform(engine, options.rank, self._seed)
+        unit = 1.0
+        if isinstance(engine, ExposedEngine):
+            engine, unit = engine.for_start(), engine.usual
+
+        def in_units(factors: Factors, unit: float) -> Factors:
+            factors.weights /= unit
+            return factors
+
+        def offer(found: Callable[[], Factors]) -> None:
+            if not known:  # or the model would lack them
+                self._report(monitor.offer, lambda: self._descent(in_units(found(), unit), ()))
+
+        search = Search(engine, options.rank, self._seed, monitor, offer)
+        run = partial(search.run, options.tol, begun and in_units(begun, 1 / unit))
+        if known:
+            dtype = precision(engine)
+            run = partial(
+                around_known, engine, known, options.rank, self._seed, monitor, dtype, run
+            )
+        return in_units(run(), unit)
+
+    def _descent(self, factors: Factors, history: Sequence[Sweep]) -> Descent:
+        engine, options, monitor, *_ = self._setting
+        # A gradient shrinks with the exposure, and a small one would meet the tolerance anywhere.
+        tol = options.tol * min(engine.usual if isinstance(engine, ExposedEngine) else 1, 1)
+        options = replace(options, seed=self._seed, tol=tol)
+        return Descent(engine, options, factors, self._free, monitor, history)
+
+    def _report(
+        self, send: Callable[..., None], descent: Callable[[], Descent], **fields: Any
+    ) -> None:
+        def snapshot() -> Result:
+            pause.close()
+            pause.enter_context(self._setting.monitor.paused())
+            results = [*self._earlier, self._result(descent(), "interrupted")]
+            return replace(best_start(results, self._setting.options.seed), status="interrupted")
+
+        with ExitStack() as pause:  # what the caller does with a snapshot is not the solve
+            send(snapshot=snapshot, **fields)
+
+    def _result(self, descent: Descent, status: Status) -> Result:
+        engine, options, monitor, init, resume, _ = self._setting
+        factors, known = descent.factors, len(self._names)
+        order = weight_order(factors.weights, factors.rank if options.keep_order else known)
+        with monitor.unstoppable():
+            notes = (*self._notes, *on_components(engine, factors, order, known))
+        columns = tuple(factor.take(order, axis=1) for factor in factors)
+        model = Model(factors.weights[order], columns, engine.modes, engine.labels)
+        model = replace(model, names=self._names)
+        origins = resume.init_components if resume else range(1, init.rank + 1) if init else ()
+        return Result(
+            model=model,
+            options=options,
+            status=status,
+            **vars(replace(judge(engine, *descent.measured(), self._free), notes=notes)),
+            sweeps=descent.history[-1].sweep,
+            seconds=monitor.seconds(),
+            history=(*descent.history[:-1], descent.last_line()),
+            starts=resume.starts if resume else (),
+            stability=carried_stability(resume, model),
+            init_components=tuple(np.array(origins)[order].tolist()) if origins else (),
+        )
