@@ -1,12 +1,17 @@
 """What several test modules share."""
 
+import os
 from pathlib import Path
+
+import pytest
 
 from kltf.core.labels import as_text
 
 ROOT = Path(__file__).parents[1]
 TINY = ROOT / "sample_data" / "tiny.tsv"
 FLIGHTS = ROOT / "sample_data" / "flights.parquet"
+
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
 
 HOSTILE = [
     "=1+1", "+x", "-y", "@cmd", "'=quoted", "[bold]rich[/bold]", "\x1b[31mred", "tab\there",

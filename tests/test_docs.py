@@ -10,14 +10,14 @@ import zipfile
 import pandas as pd
 import pytest
 
-from tests.helpers import FLIGHTS, ROOT
+from tests.helpers import FLIGHTS, ROOT, needs_posix
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^\n]*-->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 
 
 def examples(page):
-    found = BLOCK.findall(page.read_text())
+    found = BLOCK.findall(page.read_text("utf-8"))
     return [
         (kind, code) for skipped, kind, code in found if kind in ("sh", "python") and not skipped
     ]
@@ -35,6 +35,7 @@ def write_log(path):
         archive.writestr("flights.csv", log.to_csv(index=False))
 
 
+@needs_posix
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
@@ -52,9 +53,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

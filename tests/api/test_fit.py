@@ -124,7 +124,7 @@ def test_resume_extends_and_refuses(tensor, tmp_path):
     assert kltf.fit(tensor, out=out, resume=True, tol=1e-6).kkt <= 1e-6
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, getattr(signal, "SIGBREAK", signal.SIGTERM)])
 def test_a_signal_keeps_the_model_so_far(tensor, tmp_path, number):
     with pytest.raises(kltf.Interrupted):
         kltf.fit(

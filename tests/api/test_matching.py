@@ -41,7 +41,7 @@ def files(tmp_path):
     rows = [list(DATA), *zip(*DATA.values(), strict=True)]
     (tmp_path / "d.tsv").write_text("".join("\t".join(map(str, row)) + "\n" for row in rows))
     (tmp_path / "shops.txt").write_text("\n".join([*SHOPS, "  "]))
-    (tmp_path / "items.txt").write_text("\r\n".join(["item", *ITEMS, ""]))
+    (tmp_path / "items.txt").write_text("\r\n".join(["item", *ITEMS, ""]), newline="")
     lists = zip(["Shop", *SHOPS, ""], ["item", *ITEMS], strict=True)
     (tmp_path / "lists.csv").write_text("".join(f"{shop},{item}\n" for shop, item in lists))
 

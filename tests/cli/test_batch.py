@@ -9,9 +9,10 @@ import pytest
 
 import kltf
 from kltf.cli.batch.recipes import threads_per_fit
-from tests.helpers import ROOT, TINY
+from tests.helpers import ROOT, TINY, needs_posix
 
 
+@needs_posix
 def test_make_batch(tmp_path):
     def batch():
         settings = [f"DATA={TINY}", "RANKS=2", "METHODS=pdnr mu", f"OUT={tmp_path}/runs"]
@@ -25,6 +26,7 @@ def test_make_batch(tmp_path):
     assert len((tmp_path / "runs" / "runs.tsv").read_text().splitlines()) == 3
 
 
+@needs_posix
 def test_a_makefile_of_ones_own(command):
     Path("Makefile").write_text(f"DATA = {TINY}\nRANKS = 2\ninclude $(shell $(KLTF) rules)\n")
 
@@ -54,12 +56,14 @@ def test_the_cores_are_shared(flags, threads):
 def test_gather_takes_any_models(command):
     fits = {rank: kltf.fit(TINY, rank, out=f"all/deep/r{rank}", threads=1) for rank in (10, 2)}
     kltf.save(fits[2].model, "all/truth")
-    os.symlink("..", "all/deep/loop")
+    if os.name == "posix":  # elsewhere links need a privilege
+        os.symlink("..", "all/deep/loop")
     flags = ["--truth", "all/truth", "--out", "t.parquet", "--json"]
     status, out, _ = command("gather", "all", "all/deep/r2", *flags)
     rows = json.loads(out)["runs"]
     assert status == 0 and rows == pq.read_table("t.parquet").to_pylist()
-    assert [row["run"] for row in rows] == ["all/deep/r2", "all/deep/r10", "all/truth"]
+    runs = [Path(row["run"]).as_posix() for row in rows]
+    assert runs == ["all/deep/r2", "all/deep/r10", "all/truth"]
     assert [row["objective"] for row in rows] == [fits[2].objective, fits[10].objective, None]
     assert rows[0]["score"] == pytest.approx(1) and rows[2]["rank"] == 2
     assert command("gather", "all", *flags)[0] == 1

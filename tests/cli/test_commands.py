@@ -8,7 +8,7 @@ import pytest
 
 import kltf
 from kltf.cli.app import COMMANDS
-from tests.helpers import HOSTILE, ROOT, TINY
+from tests.helpers import HOSTILE, ROOT, TINY, needs_posix
 
 
 def process(*arguments, input=None, before="", **environment):
@@ -125,6 +125,7 @@ def test_standard_input():
     assert json.loads(process("info", "-", "--json", input=TINY.read_text()).stdout)["total"] == 407
 
 
+@needs_posix
 def test_a_memory_cap_is_met_with_numbers(tmp_path):
     (tmp_path / "t.tns").write_text("sptensor\n2\n900000000 2\n1\n1 1 1\n")
     cap = "import resource; resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2)"
@@ -132,6 +133,7 @@ def test_a_memory_cap_is_met_with_numbers(tmp_path):
     assert done.returncode == 1 and "needs about 14.4 GB" in done.stderr
 
 
+@needs_posix
 def test_a_generic_processor_without_a_home_gives_the_same_minimum(tmp_path):
     places = dict.fromkeys(
         ("HOME", "XDG_CACHE_HOME", "KLTF_CACHE_DIR", "NUMBA_CACHE_DIR"), "/dev/null/x"

@@ -3,8 +3,7 @@ import signal
 import pytest
 
 from kltf.io.system.signals import handling
-
-posix = pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="needs POSIX")
+from tests.helpers import needs_posix
 
 
 def deliver(number, host):
@@ -25,7 +24,7 @@ def own(heard):
     return lambda *_: heard.append("host")
 
 
-@posix
+@needs_posix
 @pytest.mark.parametrize(
     ("host", "heard"), [(own, ["host"]), (signal.SIG_IGN, []), (signal.SIG_DFL, ["kltf"])]
 )
