@@ -28,7 +28,7 @@ class _Phase(NamedTuple):
     turn: Turn
     fresh: float  # the share of the added components that are new and small; the rest are splits
     sweeps: int  # before the merging
-    patience: int  # rounds without a gain that end the phase; two more after each gain
+    patience: int  # rounds without a gain that end the phase; one more after each gain
     insists: bool  # after a round without a gain, the next must keep one of its splits
 
 
@@ -37,10 +37,10 @@ class _Phase(NamedTuple):
 _HOT = _Phase(Turn(0.1, 1e3, sampled=True), 0.0, 7, 3, True)
 _COLD = _Phase(Turn(3e-4, sampled=True), 0.6, 10, 1, False)
 _FIRST_SMOOTHING, _FIRST_SWEEPS = 0.25, 25
-_MOST_PATIENCE, _HOT_SHARE = 5, 0.85  # the second of the rounds
-# The fewest and the most rounds, and between those a limit on their product entries per sweep.
+_MOST_PATIENCE, _COLD_ROUNDS = 4, 5
+# The fewest and the most hot rounds, and between those a limit on their product entries per sweep.
 # So a small tensor is searched more thoroughly, and the clock never decides a result.
-_ROUNDS, _WORK = (3, 16), 4.2e8
+_HOT_ROUNDS, _WORK = (2, 13), 3.4e8
 _WORTHWHILE, _SETTLED = 3e-4, 5e-6  # gains per nonzero: of a round, and of the last sweeps
 _CHECK_EVERY, _MOST_CHECKS = 8, 20  # in the last sweeps
 _EXTRA_SHARE, _EXTRA = 0.25, (4, 256)  # components over the rank; merging costs their square
@@ -76,10 +76,9 @@ class Search:
             return Factors.of(np.array([engine.total]), shares)
         self._best = begun.take(np.arange(rank), precision(engine)) if begun else self._first()
         work = engine.nonzeros * len(engine.shape) * self._wide
-        rounds = int(np.clip(_WORK / work, *_ROUNDS))
         with suppress(Stop):
-            self._search(_HOT, int(_HOT_SHARE * rounds))
-            self._search(_COLD, rounds)
+            self._search(_HOT, int(np.clip(_WORK / work, *_HOT_ROUNDS)))
+            self._search(_COLD, self._rounds + _COLD_ROUNDS)
             self._begin("settling", _CHECK_EVERY * _MOST_CHECKS)
             self._sweep(self._best, self._last_sweeps(tol))
         self._monitor.message = ""
@@ -110,7 +109,7 @@ class Search:
             tried, tried_value = self._round(phase, value, phase.insists and idle > 0)
             idle += 1
             if value - tried_value > _WORTHWHILE * self._engine.nonzeros:
-                patience, idle = min(patience + 2, _MOST_PATIENCE), 0
+                patience, idle = min(patience + 1, _MOST_PATIENCE), 0
             if tried_value < value:
                 self._best, value = tried, tried_value
                 self._tell(value)
