@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from typing import Any, Unpack, cast
 
-from kltf.api.inputs import require_room
-from kltf.api.matching import (
+from kltf.api.steps.inputs import require_room
+from kltf.api.steps.matching import (
     events_behind,
     labelled,
     unseen_labels,
     worse_deviance,
     worse_per_event,
 )
-from kltf.api.observed import ExposureOptions, read_observed, split_exposure
+from kltf.api.steps.observed import ExposureOptions, read_observed, split_exposure
 from kltf.core.answers.likelihood import Assessment, PerEvent, per_event
 from kltf.core.answers.smooth import marginals, predictive
 from kltf.core.answers.sums import expected_total

@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from dataclasses import fields, replace
 from typing import Any, Unpack, cast
 
-from kltf.api.beginning import Beginning, with_renumbering
-from kltf.api.inputs import check_scheduler, open_input
-from kltf.api.matching import worse_deviance
-from kltf.api.observed import ExposureOptions, split_exposure
-from kltf.api.resume import check_same_data
+from kltf.api.steps.beginning import Beginning, with_renumbering
+from kltf.api.steps.inputs import check_scheduler, open_input
+from kltf.api.steps.matching import worse_deviance
+from kltf.api.steps.observed import ExposureOptions, split_exposure
+from kltf.api.steps.resume import check_same_data
 from kltf.api.stopping import Interrupted, deferred_signals
 from kltf.core.errors import OptionError
 from kltf.core.options import Options

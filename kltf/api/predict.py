@@ -11,8 +11,8 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pyarrow as pa
 
-from kltf.api.matching import events_behind, labelled, unseen_labels, worse_per_event
-from kltf.api.observed import read_observed, split_exposure
+from kltf.api.steps.matching import events_behind, labelled, unseen_labels, worse_per_event
+from kltf.api.steps.observed import read_observed, split_exposure
 from kltf.core.answers import predict as core
 from kltf.core.answers.dispersion import OVERDISPERSED, dispersion
 from kltf.core.answers.likelihood import per_event

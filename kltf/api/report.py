@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from kltf.api.ranges import whole_numbers
+from kltf.api.steps.ranges import whole_numbers
 from kltf.core.answers.leaders import check_order
 from kltf.core.errors import ModelError, OptionError
 from kltf.io.record import Fit

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from kltf.api.fit import FitOptions, split_options
-from kltf.api.inputs import require_room
-from kltf.api.observed import read_observed, split_exposure
-from kltf.api.ranges import whole_numbers
+from kltf.api.steps.inputs import require_room
+from kltf.api.steps.observed import read_observed, split_exposure
+from kltf.api.steps.ranges import whole_numbers
 from kltf.core.answers import choose_rank as core
 from kltf.core.answers.smooth import check_rates
 from kltf.core.errors import OptionError

@@ -216,6 +216,6 @@ def test_a_suspended_client_has_not_lost_its_scheduler(client, monkeypatch):
 
 
 def test_without_dask_the_flag_says_what_to_install(command, parts, monkeypatch):
-    monkeypatch.setattr("kltf.api.inputs.find_spec", lambda name: None)
+    monkeypatch.setattr("kltf.api.steps.inputs.find_spec", lambda name: None)
     status, _, err = command("fit", parts, "--rank", 2, "--scheduler", "local")
     assert status == 1 and "kltf[cluster]" in err

@@ -53,7 +53,7 @@ class Axis:
     names: list[str]
     width: str = ""
 
-    def profile(self, column: Floats) -> Floats:
+    def profile(self, column: Floats) -> Array:
         return np.bincount(self.bars + 1, column, len(self.names) + 1)[1:]
 
     def ticks(self, characters: int) -> list[int]:

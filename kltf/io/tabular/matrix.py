@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -216,7 +217,7 @@ def _modes(axes: list[Axis], asked: Sequence[str] | None, reading: Reading, wher
         if values is None and not key.bucket:
             by_key[key] = axis.own_labels(), np.arange(axis.size)
             continue
-        place = axis.place or (lambda row, name=axis.name: f"{where}, {name} {row + 1:,}")
+        place = axis.place or partial(_numbered_place, where, axis.name)
         column = to_arrow(axis.own_labels()) if values is None else values()
         own, rows, notes = label_rows(column, key, reading, place, bad)
         by_key[key] = own, rows
@@ -242,3 +243,7 @@ def _on_axis(mode: Mode, keys: list[tuple[Array, Array]], kept: Array) -> tuple[
     rows = np.full(len(kept), -1, np.int32)
     rows[kept] = own
     return labels[used], rows
+
+
+def _numbered_place(where: str, axis: str, row: int) -> str:
+    return f"{where}, {axis} {row + 1:,}"

@@ -108,8 +108,10 @@ def from_numbers(numbers: Array) -> Times | None:
         near = inside(numbers, (first * 100 ** (clock + 2), last * 100 ** (clock + 2)))
         if 2 * near.sum() >= len(numbers):
             digits = np.where(near, numbers, 0).astype(np.int64) * 100 ** (3 - clock)
-            parts = (digits // 100**place % 100 for place in (4, 3, 2, 1))
-            times = _compose(digits // 100**5, *parts, near & (digits % 100 <= 60))
+            month, day, hour, minute = (digits // 100**place % 100 for place in (4, 3, 2, 1))
+            times = _compose(
+                digits // 100**5, month, day, hour, minute, near & (digits % 100 <= 60)
+            )
             if 2 * np.isnat(times).sum() <= len(times) and not np.isnat(times).all():
                 return Times(times, guess=f"the numbers were read as {form}" * bool(clock))
     for per_second in _EPOCH_UNITS:

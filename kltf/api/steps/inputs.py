@@ -10,7 +10,7 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-from kltf.api.observed import (
+from kltf.api.steps.observed import (
     ExposureOptions,
     Listings,
     given_exposure,

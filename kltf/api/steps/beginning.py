@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from kltf.api.inputs import Input
-from kltf.api.matching import labelled
-from kltf.api.resume import check_same_origin, resumed_options
+from kltf.api.steps.inputs import Input
+from kltf.api.steps.matching import labelled
+from kltf.api.steps.resume import check_same_origin, resumed_options
 from kltf.core.arrays import Array
 from kltf.core.compare.align import match_labels
 from kltf.core.data.fingerprint import model_fingerprint

@@ -1,0 +1,1 @@
+"""Steps that the functions of the API are made of."""
