@@ -145,7 +145,7 @@ def is_solved(row: Problem, b: Array, phi: Array, search: Search, inner: int, st
     A multiplicative start can meet the tolerance with tiny entries where zeros belong. With
     `cleaning`, such a row takes a step all the same.
     """
-    row.move_to(b, phi)
+    row.move_to(b, 0.0, phi)
     kkt = row.violation(b, phi)
     if inner == 0:
         stats[KKT] = kkt

@@ -23,6 +23,7 @@ from kltf.core.rows.problem import Problem
 
 # Chi and Kolda's constants: the least divisor, what counts as zero, and the shift away from it.
 _FLOOR, _INADMISSIBLE, _SHIFT = 1e-10, 1e-10, 0.01
+_GATHERED_FROM = 48  # nonzeros; a shorter row forms its products anew sooner than it keeps them
 _MOST_AT_ONCE = 50  # steps: each takes a bit of a float64
 
 
@@ -39,12 +40,17 @@ class Multiplicative(NamedTuple):
     held: int
 
     def needs(self, width: int) -> tuple[int, bool]:
-        return 1, False
+        return 1, True
 
     def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
-        missed = 0
+        missed, gathers = 0, row.nonzeros() >= _GATHERED_FROM
+        if gathers:
+            row.gather()
         for k in range(self.looks):
-            row.scan(b, _FLOOR, aux, False)
+            if gathers:
+                row.move_to(b, _FLOOR, aux)
+            else:
+                row.scan(b, _FLOOR, aux, False)
             violation = row.violation(b, aux)
             missed |= int(not violation < self.tol) << k
             if k == 0:

@@ -32,7 +32,7 @@ class Direction(NamedTuple):
     def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
         phi, direction = aux[: len(b)], aux[len(b) :]
         row.gather()
-        row.move_to(b, phi)
+        row.move_to(b, 0.0, phi)
         stats[KKT] = row.violation(b, phi)
         stats[VALUE] = newton_direction(
             row, b, phi, self.epsilon, self.damping, direction, scratch

@@ -65,7 +65,7 @@ class QuasiNewton(NamedTuple):
             for r in range(len(b)):
                 direction[r] = b[r] - first_b[r]
             adapt_length(first_b, first_phi, direction, aux)
-            row.move_to(b, phi)
+            row.move_to(b, 0.0, phi)
             change = step_beyond(row, b, phi, direction, aux[0], stats[VALUE], step)
             if change < math.inf:
                 advance(b, step)

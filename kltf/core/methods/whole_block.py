@@ -24,7 +24,7 @@ class Gain(NamedTuple):
 
     def solve_row(self, row: Problem, b: Array, aux: Array, stats: Array, scratch: Array) -> None:
         row.gather()
-        row.move_to(b, scratch[0])
+        row.move_to(b, 0.0, scratch[0])
         stats[VALUE] = row.gain(aux)
 
 
@@ -53,7 +53,7 @@ class WholeBlock:
     def gather(self) -> None:
         """Every pass forms its own products."""
 
-    def move_to(self, b: Array, phi: Array) -> None:
+    def move_to(self, b: Array, floor: float, phi: Array) -> None:
         self.run(_PHI, phi)
 
     def gain(self, step: Array) -> float:

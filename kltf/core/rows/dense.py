@@ -11,6 +11,7 @@ from kltf.core.compiler.simd import (
     LANES,
     Vector,
     add_totals,
+    at_least,
     load,
     load_at,
     load_strided,
@@ -70,8 +71,8 @@ def rates(kept: Products, size: int, width: int, b: Pointer, out: Pointer) -> No
 
 
 @jitable
-def move_to(kept: Products, size: int, width: int, b: Pointer, phi: Pointer) -> None:
-    """Set the rates at b, and phi = sum_j (x_j / m_j) pi_j."""
+def move_to(kept: Products, size: int, width: int, b: Pointer, floor: float, phi: Pointer) -> None:
+    """Set the rates at b, and phi = sum_j (x_j / max(m_j, floor)) pi_j."""
     used, run, ratios = _choose(kept, width, b), _run(width), kept.tile
     for r in range(0, width, LANES):
         store(phi + r, zeros(b, 1))
@@ -80,7 +81,7 @@ def move_to(kept: Products, size: int, width: int, b: Pointer, phi: Pointer) -> 
         for j in range(0, count, LANES):
             rate = _rate(kept, entries + j * width, b, used)
             store(kept.rates + (first + j), rate)
-            store(ratios + j, load(kept.counts + (first + j)) / rate)
+            store(ratios + j, load(kept.counts + (first + j)) / at_least(rate, floor))
         for r in range(0, width, GROUP):
             sums = zeros(b, GROUP)
             for j in range(0, count, LANES):

@@ -43,9 +43,9 @@ class ExposedRow(NamedTuple):
     def gather(self) -> None:
         self.row.gather()
 
-    def move_to(self, b: Array, phi: Array) -> None:
+    def move_to(self, b: Array, floor: float, phi: Array) -> None:
         _multiply(b, self.inverse, self.room)
-        self.row.move_to(self.room, phi)
+        self.row.move_to(self.room, floor, phi)
         _multiply(phi, self.inverse, phi)
         for r in range(self.held):
             phi[r] = 1.0

@@ -70,9 +70,9 @@ class LongRow:
     def gather(self) -> None:
         """Every pass forms its own products."""
 
-    def move_to(self, b: Array, phi: Array) -> None:
+    def move_to(self, b: Array, floor: float, phi: Array) -> None:
         self._point = b.copy()
-        self.scan(b, 0.0, phi, False)
+        self.scan(b, floor, phi, False)
 
     def hessian(self, free: Array, count: int, out: Array) -> None:
         self._add_up(_hessian, out, self._point, free, count)
@@ -111,7 +111,7 @@ def _hessian(
     while k >= 0:
         row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1])
         row.gather()
-        row.move_to(b, pieces.sums[k][0])
+        row.move_to(b, 0.0, pieces.sums[k][0])
         row.hessian(free, n, pieces.sums[k])
         k = claim(tickets)
 
@@ -124,6 +124,6 @@ def _gain(
     while k >= 0:
         row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1])
         row.gather()
-        row.move_to(b, pieces.sums[k])
+        row.move_to(b, 0.0, pieces.sums[k])
         pieces.values[k] = row.gain(step)
         k = claim(tickets)

@@ -29,8 +29,8 @@ class Problem(Protocol):
     def gather(self) -> None:
         """Form the row's products, for the three calls below."""
 
-    def move_to(self, b: Array, phi: Array) -> None:
-        """Make b the current point, and set Phi."""
+    def move_to(self, b: Array, floor: float, phi: Array) -> None:
+        """Make b the current point, and set Phi, for which rates count as at least `floor`."""
 
     def hessian(self, free: Array, count: int, out: Array) -> None:
         """Set the upper triangle of H at the current point, over the components `free[:count]`."""
@@ -76,15 +76,15 @@ class Row(NamedTuple):
         else:
             dense.gather(self.source, self.kept)
 
-    def move_to(self, b: Array, phi: Array) -> None:
+    def move_to(self, b: Array, floor: float, phi: Array) -> None:
         kept, size, width = self.kept, self.source.size, self.source.width
         if self.is_sparse:
             _rates(self, pointer(b), kept.rates)
             for j in range(0, size, LANES):
-                store(kept.spare + j, load(kept.counts + j) / load(kept.rates + j))
+                store(kept.spare + j, load(kept.counts + j) / at_least(load(kept.rates + j), floor))
             sparse.weighted_sum(kept, size, width, kept.spare, pointer(phi))
         else:
-            dense.move_to(kept, size, width, pointer(b), pointer(phi))
+            dense.move_to(kept, size, width, pointer(b), floor, pointer(phi))
 
     def hessian(self, free: Array, count: int, out: Array) -> None:
         kept, size, width = self.kept, self.source.size, self.source.width

@@ -20,6 +20,7 @@ from kltf.core.rows.products import Source
 from kltf.core.rows.runs import read_first
 
 _VECTORS, _OTHERS = 4, 4  # the most of a row, and the most other modes, with a loop of their own
+_LOADS = 8  # vectors per nonzero; beyond that, such a loop gains too little
 _AHEAD = 6 * GROUP  # nonzeros, for prefetching
 _I32, _I64, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _FUSED = {"flags": ("contract",)}
@@ -57,14 +58,15 @@ class _Scan:
         case = builder.add(builder.mul(source.others, _I64(_VECTORS + 1)), vectors)
         switch = builder.switch(builder.select(at_end, _I64(0), case), general)
         for self.others, count in product(range(1, _OTHERS + 1), range(_VECTORS + 1)):
-            if self.others * count > 2 * _VECTORS:
-                continue
-            switch.add_case(
-                self.others * (_VECTORS + 1) + count, own := builder.append_basic_block()
-            )
+            own = builder.append_basic_block()
+            switch.add_case(self.others * (_VECTORS + 1) + count, own)
             builder.position_at_end(own)
-            self._in_registers(count) if count else self._through_memory()
-            builder.branch(done)
+            if count == 0:
+                any_width = own
+                self._through_memory()
+            elif count * self.others <= _LOADS:
+                self._in_registers(count)
+            builder.branch(any_width if count * self.others > _LOADS else done)
         builder.position_at_end(general)
         self.others = 0
         self._through_memory()
