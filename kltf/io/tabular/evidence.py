@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from itertools import islice
+from string import ascii_lowercase
 
 import numpy as np
 import pyarrow as pa
@@ -32,12 +33,12 @@ _KEYS = _KEY_ENDINGS | _set(  # only as a whole name: `T cell` labels a column o
     "product sku store shop doc document word term gene geneid cell sample barcode otu row col "
     "column src dst source target destination node host station zone district chr chrom "
     "chromosome pos position status proto protocol class category group cluster type label "
-    "version age"
+    "version age plot"
 )
 _QUANTITIES = COUNT_NAMES | _set(
     "cnt num nb val values frequency hits reads umi umis qty quantity amount units total sum "
     "visits views clicks trips events occurrences packets plays sold sales cases flights rating "
-    "calls messages emails orders downloads mutations observations requests"
+    "calls messages emails orders downloads mutations observations requests abundance"
 )
 _ANNOTATIONS = _set(
     "length len start end stop strand gc lat lon lng latitude longitude mean average avg median "
@@ -111,6 +112,12 @@ def are_defaults(names: Sequence[str]) -> bool:
     """What a program calls columns that have no names, whatever they hold."""
     counting = list(names) == list(map(str, range(len(names))))
     return counting or all(_DEFAULT.fullmatch(name) for name in names)
+
+
+def are_indices(names: Sequence[str]) -> bool:
+    """As in `i, j, k, v` or `a, b, c`: letters that run on, but for the last, which may count."""
+    letters = all(len(name) == 1 and name.isalpha() for name in names)
+    return letters and "".join(names[:-1]).casefold() in ascii_lowercase
 
 
 def is_frostt(table: Table) -> bool:
