@@ -11,7 +11,13 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pyarrow as pa
 
-from kltf.api.steps.matching import events_behind, labelled, unseen_labels, worse_per_event
+from kltf.api.steps.matching import (
+    events_behind,
+    fitted_to_a_log,
+    labelled,
+    unseen_labels,
+    worse_per_event,
+)
 from kltf.api.steps.observed import read_observed, split_exposure
 from kltf.core.answers import predict as core
 from kltf.core.answers.dispersion import OVERDISPERSED, dispersion
@@ -88,7 +94,7 @@ def predict(
         check_target(out, force)
     fitted = as_model(model)
     events = events_behind(fitted, model)
-    found, asking = read_listed(data, fitted, reading, progress)
+    found, asking = read_listed(data, fitted, reading, progress, fitted_to_a_log(model))
     seen = read_observed(found, reading, progress, **observing)
     tensor = seen.tensor
     fitted, guesses = labelled(fitted, model, labels, tensor.modes, tensor.labels)

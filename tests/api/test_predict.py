@@ -68,6 +68,17 @@ def test_labels_alone_ask_for_rates_even_if_they_are_numbers(planted):
     assert kltf.predict(TWO_CELLS, {"a": ["x", "x"], "b": [1, 1]})["count"].to_pylist() == [2]
 
 
+def test_a_model_of_a_log_takes_distinct_rows_as_events(tmp_path):
+    log = {"user": list("aabbb"), "page": list("xyxxy")}
+    result = kltf.fit(log, rank=1, out=tmp_path / "model")
+    for model in (result, tmp_path / "model"):
+        cells = kltf.predict(model, {"user": ["a", "b"], "page": ["y", "x"]})
+        assert cells["count"].to_pylist() == [1, 1]
+        assert cells["p_value"].to_numpy() == pytest.approx(
+            1 - np.exp(-cells["expected"].to_numpy())
+        )
+
+
 def test_spikes_and_outages_are_the_only_discoveries(planted):
     tensor, truth = planted
     lost = tensor.values >= np.sort(tensor.values)[-3]

@@ -107,12 +107,25 @@ def events_behind(model: Model, source: Any) -> float | None:
 
     They are after a fit to shares, or with exposures far from 1. A nonzero is at least one event.
     """
+    data = _recorded(source, "data")
     try:
-        if isinstance(source, str | os.PathLike):
-            data = json.loads((current(Path(source)) / "fit.json").read_bytes())["data"]
-        else:
-            data = vars(source.data)
+        data = data if isinstance(data, dict) else vars(data)
         events = float(max(data["total"], data["nonzeros"]))
-    except (AttributeError, KeyError, OSError, TypeError, ValueError):  # a model without a record
+    except (KeyError, TypeError, ValueError):
         return None
     return None if events / 2 < model.weights.sum() < 2 * events else events
+
+
+def fitted_to_a_log(source: Any) -> bool:
+    """By its notes, the only place where the folders of every release say so."""
+    return "each row counts 1" in str(_recorded(source, "notes"))
+
+
+def _recorded(source: Any, key: str) -> Any:
+    """An entry of the fit's record, or None for a model without one."""
+    if not isinstance(source, str | os.PathLike):
+        return getattr(source, key, None)
+    try:
+        return json.loads((current(Path(source)) / "fit.json").read_bytes())[key]
+    except (KeyError, OSError, TypeError, ValueError):
+        return None

@@ -42,9 +42,12 @@ class Rows(NamedTuple):
 
 
 def read_listed(
-    data: Any, model: Model, options: ReadOptions, progress: ProgressCallback | None
+    data: Any, model: Model, options: ReadOptions, progress: ProgressCallback | None, log: bool
 ) -> tuple[Found, bool]:
-    """The data, and whether it has labels alone. Rows that repeat make it a log of events."""
+    """The data, and whether it has labels alone.
+
+    Such a table is a log of events if rows repeat, or if the model was fitted to a `log`.
+    """
 
     def read(**more: Any) -> Found:
         given: Any = {**options, **more}
@@ -73,7 +76,7 @@ def read_listed(
     else:
         if found.tensor.order != model.order or found.plan.layout == "wide":
             found = as_labels() or found
-    if found.plan.counted or found.tensor.duplicates:
+    if log or found.plan.counted or found.tensor.duplicates:
         return found, False
     cells = found.tensor.coords
     empty = replace(found.tensor, coords=cells[:, :0], values=np.empty(0))
