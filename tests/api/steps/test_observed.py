@@ -102,3 +102,15 @@ def test_the_data_can_carry_its_own_exposure():
     data = table(SEEN, count=X[SEEN], exposure=W[SEEN])
     result = kltf.fit(data, 2, ignore="exposure", exposure=data, unlisted="unobserved")
     assert result.deviance == pytest.approx(oracle.observed(X, W, result.model)["deviance"])
+
+
+@pytest.mark.parametrize("stray", [False, True])
+def test_a_weight_that_the_observed_cells_do_not_bound_gets_a_warning(stray):
+    counts = np.kron(np.diag([20, 30]), np.ones((4, 4)))
+    hidden = np.zeros((8, 8), bool)
+    hidden[0, :4] = True
+    if stray:  # the first block's only trace in row 0 is a column that it barely touches
+        counts[:4, 4] = 5, 1, 1, 1
+    result = kltf.fit(np.ma.masked_array(counts, hidden), rank=2, max_sweeps=300)
+    assert ("weight of c1 lies in cells that were hardly observed" in said(result)) == stray
+    assert (result.model.weights.sum() > 1.2 * counts[~hidden].sum()) == stray
