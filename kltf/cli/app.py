@@ -102,7 +102,9 @@ def _explain(error: Exception, command: str) -> tuple[str, int]:
     if isinstance(error, KltfError):
         return str(error), BAD_USAGE if isinstance(error, OptionError) else FAILED
     if hasattr(error, "format_message"):  # the parser's errors; their class varies with Typer
-        return f"{error.format_message()} See '{command} --help'.", BAD_USAGE
+        message = error.format_message()
+        stop = "" if message.endswith((".", "?")) else "."
+        return f"{message}{stop} See '{command} --help'.", BAD_USAGE
     if isinstance(error, MemoryError):
         return "out of memory; use a lower rank, less data or a larger machine", FAILED
     if isinstance(error, OSError):

@@ -110,6 +110,11 @@ def test_help_has_an_example(command, name):
     assert status == 0 and f"  kltf {name} " in out.partition("Example:")[2]
 
 
+def test_a_slip_in_usage_ends_its_sentence(command):
+    status, _, err = command("predict", "m", "d", "--out", "p.csv", "--absent", -1)
+    assert status == 2 and ". See 'kltf predict --help'." in " ".join(err.split())
+
+
 def test_help_imports_nothing_heavy():
     watch = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
     loaded = set(process("--help", before=watch).stdout.split())
