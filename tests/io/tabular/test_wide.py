@@ -272,7 +272,9 @@ def test_any_matrix_comes_back(read_text, monkeypatch, counts, label, between, b
     assert (by_text(tensor), tensor.shape) == (expected(frame), counts.shape)
 
 
-@pytest.mark.parametrize("header", ["a,b,c", "i,j,v", "species,plot,abundance", "name,shelf,sales"])
+@pytest.mark.parametrize(
+    "header", ["a,b,c", "i,j,v", "species,plot,abundance", "name,shelf,sales", "from,to,mails"]
+)
 def test_a_short_long_table_whose_first_labels_happen_to_differ(read_text, header):
     tensor = read_text(f"{header}\nash,1,4\nelm,2,7\noak,1,2\nyew,3,5\nfir,2,1\n")
     assert tensor.modes == tuple(header.split(",")[:2]) and tensor.total == 19

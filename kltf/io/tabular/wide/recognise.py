@@ -197,7 +197,9 @@ class _Columns:
         """The labels identify the rows, as they may by chance in a sparse long table."""
         *others, last = map(evidence.names_quantity, names)
         alone, rows = len(self.wide.labels) == 1, len(self._first_labels)
-        if rows < _ENOUGH_ROWS and evidence.are_indices(self.named(self.columns)):
+        keyed = evidence.names_column(names[0]) and not any(others) and len(names) < 5
+        keyed &= alone and not evidence.are_defaults(names[:1])
+        if rows < _ENOUGH_ROWS and (keyed or evidence.are_indices(self.named(self.columns))):
             return False
         if last and not any(others) and len(names) < 5 and "total" not in names[-1].casefold():
             if not alone or rows < _ENOUGH_ROWS:
