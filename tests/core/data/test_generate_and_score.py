@@ -68,7 +68,7 @@ def test_cells_are_sorted_and_summed_at_any_shape(shape, seed):
     coords = np.array([rng.choice(rng.integers(size, size=3), 200) for size in shape])
     values = rng.integers(0, 3, 200) * rng.choice([1, 0.5])
     distinct, where = np.unique(coords, axis=1, return_inverse=True)
-    sums = np.bincount(where, values)
+    sums = np.bincount(where.ravel(), values)
     cells = sum_cells(coords, values, shape)
     assert np.array_equal(cells.coords, distinct[:, sums > 0])
     assert np.array_equal(cells.values, sums[sums > 0])

@@ -156,6 +156,7 @@ def test_a_file_that_is_open_elsewhere(tmp_path):
 
 
 def test_real_files_agree(shared_data):
+    pytest.importorskip("h5py")
     folder, file = (kltf.read(shared_data / "field_files" / n) for n in ("tenx_v3", "tenx_v3.h5"))
     assert (folder.shape, folder.nonzeros, folder.total) == ((1107, 507), 23_866, 41_549)
     assert cells(folder) == cells(file)
