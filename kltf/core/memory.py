@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 _PROGRAM = 300e6  # the interpreter, the libraries, the compiler and the threads' workspaces
-_FACTOR_COPIES = 6  # the working one, the last sweep's, the wide start's, the result's, ...
+_FACTOR_COPIES = 6  # the working one, the last sweep's, the start's, the result's, ...
 _HESSIANS = 4  # two for each of two threads
 
 

@@ -2,7 +2,8 @@
 
 A random start of the right rank often ends with two patterns fused and another split. So each
 round adds components to the best model, lets all settle, merges back to the rank, and is kept if
-the objective is lower. The search is first hot, then cold, as in deterministic annealing.
+the objective is lower. Pseudo-counts make the search hot at first and cold in the end, as in
+deterministic annealing.
 """
 
 from __future__ import annotations
@@ -25,27 +26,30 @@ from kltf.core.start.off_zero import lift
 
 
 class _Phase(NamedTuple):
+    """What the rounds of a phase do to the best model, before they merge it back to the rank."""
+
     turn: Turn
-    fresh: float  # the share of the added components that are new and small; the rest are splits
-    sweeps: int  # before the merging
-    patience: int  # rounds without a gain that end the phase; one more after each gain
-    insists: bool  # after a round without a gain, the next must keep one of its splits
+    sweeps: int
+    kept: float = 1.0  # the share of the components that stay
+    splits: float = 0.0  # of the added ones; the others are drawn at random
+    drawn: float = 0.015  # their weight together, as a share of the total
+    insists: bool = False  # after a round without a gain, the next must keep one of its splits
 
 
-# Hot, pseudo-counts keep short rows from clinging to a component, and let the large patterns sort
-# themselves out. They swamp small patterns, so those are looked for in the cold.
-_HOT = _Phase(Turn(0.1, 1e3, sampled=True), 0.0, 7, 3, True)
-_COLD = _Phase(Turn(3e-4, sampled=True), 0.6, 10, 1, False)
+# Hot, pseudo-counts keep short rows from clinging to a component, and the large patterns sort
+# themselves out. Warm, they get the chance to regroup. Small patterns show only in the cold.
+_HOT = _Phase(Turn(0.1, 1e3), 7, splits=1.0, insists=True)
+_WARM = _Phase(Turn(0.015), 10, kept=0.5, drawn=0.2)
+_COLD = _Phase(Turn(3e-4), 10, splits=0.4)
 _FIRST_SMOOTHING, _FIRST_SWEEPS = 0.25, 25
-_MOST_PATIENCE, _COLD_ROUNDS = 4, 5
-# The fewest and the most hot rounds, and between those a limit on their product entries per sweep.
-# So a small tensor is searched more thoroughly, and the clock never decides a result.
-_HOT_ROUNDS, _WORK = (2, 13), 3.4e8
+# The rounds that are affordable: a limit on their product entries per sweep. So a small tensor
+# is searched more thoroughly, and the clock never decides a result.
+_WORK, _HOT_ROUNDS, _COLD_ROUNDS = 3.4e8, (2, 8), 5
+_PATIENCE = 3, 7  # rounds without a gain that end a phase: a fifth of those affordable
 _WORTHWHILE, _SETTLED = 3e-4, 5e-6  # gains per nonzero: of a round, and of the last sweeps
 _CHECK_EVERY, _MOST_CHECKS = 8, 20  # in the last sweeps
 _EXTRA_SHARE, _EXTRA = 0.25, (4, 256)  # components over the rank; merging costs their square
 _WHOLE_VECTORS = 16  # components up to a multiple of this cost nothing in float32
-_FRESH_WEIGHT = 0.05  # of the mean weight
 _ROUND_SWEEPS = 20  # about; for showing the progress
 
 Offer = Callable[[Callable[[], Factors]], None]
@@ -66,6 +70,7 @@ class Search:
         self._bases = [np.minimum(marginal, lengths * usual) for marginal, lengths in rows]
         self._slight = [np.minimum(base / 100, usual / 10) for base in self._bases]
         self._rounds, self._told = 0, math.inf
+        self._waited = np.zeros(rank)  # rounds since each component was last split
         self._begin("", _ROUND_SWEEPS)
 
     def run(self, tol: float, begun: Factors | None = None) -> Factors:
@@ -75,10 +80,16 @@ class Search:
             shares = [marginal[:, None] / engine.total for marginal in engine.marginals]
             return Factors.of(np.array([engine.total]), shares)
         self._best = begun.take(np.arange(rank), precision(engine)) if begun else self._first()
-        work = engine.nonzeros * len(engine.shape) * self._wide
+        affordable = int(_WORK / (engine.nonzeros * len(engine.shape) * self._wide))
+        patience = int(np.clip(affordable // 5, *_PATIENCE))
+        small = affordable > _HOT_ROUNDS[1]
+        # A sample's noise costs some of the best minima, so only a large tensor is sampled.
+        hot, cold = (p._replace(turn=p.turn._replace(sampled=not small)) for p in (_HOT, _COLD))
         with suppress(Stop):
-            self._search(_HOT, int(np.clip(_WORK / work, *_HOT_ROUNDS)))
-            self._search(_COLD, self._rounds + _COLD_ROUNDS)
+            self._search(hot, patience, int(np.clip(affordable, *_HOT_ROUNDS)))
+            if small:
+                self._search(_WARM, patience, min(affordable, self._rounds + 2 * patience))
+            self._search(cold, patience // 3, self._rounds + _COLD_ROUNDS)
             self._begin("settling", _CHECK_EVERY * _MOST_CHECKS)
             self._sweep(self._best, self._last_sweeps(tol))
         self._monitor.message = ""
@@ -97,26 +108,32 @@ class Search:
             lift(engine, found, list(range(len(found))))  # float32 may have lost a tiny count
         return found
 
-    def _search(self, phase: _Phase, last_round: int) -> None:
+    def _search(self, phase: _Phase, patience: int, last_round: int) -> None:
+        """Rounds, until `patience` of them in a row gain nothing; one more, if any has gained."""
         if self._best.rank > self._rank:
-            self._best, value = self._round(phase, math.inf, False)
+            self._best, value, _ = self._round(phase, math.inf, False)
         else:
             self._begin("settling", _ROUND_SWEEPS)
             value = self._sweep(self._best, self._catching_up(phase, math.inf))
         self._tell(value)
-        patience, idle = phase.patience, 0
-        while idle < patience and self._rounds < last_round:
-            tried, tried_value = self._round(phase, value, phase.insists and idle > 0)
+        idle, gained = 0, False
+        while idle < patience + gained and self._rounds < last_round:
+            tried, tried_value, went = self._round(phase, value, phase.insists and idle > 0)
             idle += 1
             if value - tried_value > _WORTHWHILE * self._engine.nonzeros:
-                patience, idle = min(patience + 1, _MOST_PATIENCE), 0
+                idle, gained = 0, True
             if tried_value < value:
                 self._best, value = tried, tried_value
+                waited, self._waited = self._waited, np.full(self._rank, self._waited.max())
+                self._waited[went[: self._rank]] = waited
                 self._tell(value)
             del tried
 
-    def _round(self, phase: _Phase, to_beat: float, insist: bool) -> tuple[Factors, float]:
-        """Merge in two stages, the first the larger. The first round works on the best itself."""
+    def _round(self, phase: _Phase, to_beat: float, insist: bool) -> tuple[Factors, float, Array]:
+        """A model, its objective, and where each component went in the two stages of merging.
+
+        The first round works on the best model itself, which is still wide.
+        """
         rank, first, watch = self._rank, self._best.rank > self._rank, self._monitor.watch
         self._rounds += 1
         self._begin(f"round {self._rounds}", _ROUND_SWEEPS + first * _FIRST_SWEEPS)
@@ -131,9 +148,9 @@ class Search:
         self._best = factors if first else self._best
         self._sweep(factors, [phase.turn] * 2)
         apart = went[twins] if insist else None
-        factors, _ = merge(factors, rank, self._slight, watch, apart, self._sweeps.objective)
+        factors, further = merge(factors, rank, self._slight, watch, apart, self._sweeps.objective)
         self._best = factors if first else self._best
-        return factors, self._sweep(factors, self._catching_up(phase, to_beat))
+        return factors, self._sweep(factors, self._catching_up(phase, to_beat)), further[went]
 
     def _catching_up(self, phase: _Phase, to_beat: float) -> Iterator[Turn]:
         """A few sweeps, but no more once they gain too little to matter, or to win."""
@@ -186,14 +203,18 @@ class Search:
     def _widened(self, phase: _Phase) -> tuple[Factors, Array]:
         """The best model with more components, and the pairs among them that come from a split."""
         best, rank, rng = self._best, self._rank, self._rng
-        splits = min(
-            round((self._wide - rank) * (1 - phase.fresh)),
-            rank,
-        )
-        chosen = np.argsort(-np.sqrt(best.weights) * rng.random(rank), kind="stable")[:splits]
+        if phase.kept < 1:
+            best = best.take(rng.permutation(rank)[: round(phase.kept * rank)])
+        splits = min(round((self._wide - rank) * phase.splits), rank)
+        self._waited += 1
+        urgency = self._best.weights**0.25 * self._waited * rng.uniform(0.5, 1, rank)
+        chosen = np.argsort(-urgency, kind="stable")[:splits]
+        self._waited[chosen] = 0
         wide = split(best, chosen, self._wide, rng)
-        small = _FRESH_WEIGHT * self._bases[0].sum() / rank
-        self._draw(wide, slice(rank + splits, None), self._bases, small)
+        if fresh := self._wide - best.rank - splits:
+            share = phase.drawn / fresh
+            means = self._engine.marginals if phase.kept < 1 else self._bases
+            self._draw(wide, slice(-fresh, None), means, share * means[0].sum())
         return self._normalized(wide), np.array([chosen, rank + np.arange(splits)])
 
     def _draw(self, factors: Factors, part: slice, means: Sequence[Floats], weight: float) -> None:

@@ -179,3 +179,9 @@ def test_a_fit_that_is_killed_in_its_start_goes_on_from_a_checkpoint(tmp_path, m
     result = kltf.fit(tensor, out=out, resume=True, progress=reports.append)
     assert any(report.phase == "start" for report in reports)
     assert result.objective == pytest.approx(kltf.fit(tensor, 5).objective, abs=1)
+
+
+def test_patterns_that_lie_far_apart_are_all_found():
+    tensor, truth = kltf.generate((100, 120, 140), 30, 50_000, boost_fraction=0.04)
+    right = kltf.fit(tensor, init=truth).objective
+    assert kltf.fit(tensor, 30).objective <= right + 1e-3 * tensor.total
