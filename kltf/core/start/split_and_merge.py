@@ -44,7 +44,7 @@ _COLD = _Phase(Turn(3e-4), 10, splits=0.4)
 _FIRST_SMOOTHING, _FIRST_SWEEPS = 0.25, 25
 # The rounds that are affordable: a limit on their product entries per sweep. So a small tensor
 # is searched more thoroughly, and the clock never decides a result.
-_WORK, _HOT_ROUNDS, _COLD_ROUNDS = 3.4e8, (2, 8), 5
+_WORK, _HOT_ROUNDS, _COLD_ROUNDS = 3.4e8, 8, 5
 _PATIENCE = 3, 7  # rounds without a gain that end a phase: a fifth of those affordable
 _WORTHWHILE, _SETTLED = 3e-4, 5e-6  # gains per nonzero: of a round, and of the last sweeps
 _CHECK_EVERY, _MOST_CHECKS = 8, 20  # in the last sweeps
@@ -82,11 +82,11 @@ class Search:
         self._best = begun.take(np.arange(rank), precision(engine)) if begun else self._first()
         affordable = int(_WORK / (engine.nonzeros * len(engine.shape) * self._wide))
         patience = int(np.clip(affordable // 5, *_PATIENCE))
-        small = affordable > _HOT_ROUNDS[1]
+        small = affordable > _HOT_ROUNDS
         # A sample's noise costs some of the best minima, so only a large tensor is sampled.
         hot, cold = (p._replace(turn=p.turn._replace(sampled=not small)) for p in (_HOT, _COLD))
         with suppress(Stop):
-            self._search(hot, patience, int(np.clip(affordable, *_HOT_ROUNDS)))
+            self._search(hot, patience, min(affordable, _HOT_ROUNDS))
             if small:
                 self._search(_WARM, patience, min(affordable, self._rounds + 2 * patience))
             self._search(cold, patience // 3, self._rounds + _COLD_ROUNDS)
@@ -109,7 +109,10 @@ class Search:
         return found
 
     def _search(self, phase: _Phase, patience: int, last_round: int) -> None:
-        """Rounds, until `patience` of them in a row gain nothing; one more, if any has gained."""
+        """Rounds, until `patience` of them in a row gain nothing; one more, if any has gained.
+
+        Early on, a round that gains is followed by another, whatever the `last_round`.
+        """
         if self._best.rank > self._rank:
             self._best, value, _ = self._round(phase, math.inf, False)
         else:
@@ -117,7 +120,9 @@ class Search:
             value = self._sweep(self._best, self._catching_up(phase, math.inf))
         self._tell(value)
         idle, gained = 0, False
-        while idle < patience + gained and self._rounds < last_round:
+        while idle < patience + gained and self._rounds < max(
+            last_round, _HOT_ROUNDS * (idle == 0)
+        ):
             tried, tried_value, went = self._round(phase, value, phase.insists and idle > 0)
             idle += 1
             if value - tried_value > _WORTHWHILE * self._engine.nonzeros:
