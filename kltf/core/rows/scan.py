@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from kltf.core.compiler.logarithm import emit_log
-from kltf.core.compiler.machine import emit_prefetch, intrinsic
+from kltf.core.compiler.machine import call_llvm, emit_prefetch, intrinsic
 from kltf.core.compiler.simd import GROUP, Bundle, read, repeat, shuffle, write
 from kltf.core.rows.products import Source
 from kltf.core.rows.runs import read_first
@@ -23,7 +23,6 @@ _VECTORS, _OTHERS = 4, 4  # the most of a row, and the most other modes, with a 
 _LOADS = 8  # vectors per nonzero; beyond that, such a loop gains too little
 _AHEAD = 6 * GROUP  # nonzeros, for prefetching
 _I32, _I64, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
-_FUSED = {"flags": ("contract",)}
 
 
 @intrinsic
@@ -223,9 +222,13 @@ class _Scan:
         last.terminator.set_metadata("llvm.loop", loop)
 
     def _dot(self, left: Any, right: Any, sums: Any = None) -> Any:
-        for pair in zip(left, right, strict=True):
-            term = self.builder.fmul(*pair, **_FUSED)
-            sums = term if sums is None else self.builder.fadd(sums, term, **_FUSED)
+        """Fused in a fixed order, so that all loops give a row the same bits."""
+        for a, b in zip(left, right, strict=True):
+            if sums is None:
+                sums = self.builder.fmul(a, b)
+            else:
+                name = f"llvm.fmuladd.v{a.type.count}{a.type.element.intrinsic_name}"
+                sums = call_llvm(self.builder, name, a.type, a, b, sums)
         return sums
 
     def _variables(self, values: list[Any]) -> list[Any]:

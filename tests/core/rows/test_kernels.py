@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import kltf
 from kltf.core.engine import local
 from kltf.core.engine.factors import Factors
 from kltf.core.engine.local import LocalEngine
+from kltf.core.engine.measure import Measure
 from kltf.core.fit.evaluate import evaluate
 from kltf.core.fit.revive import share_out
 from kltf.core.methods import lbfgs
@@ -114,3 +116,16 @@ def test_a_split_changes_no_rate(tensor, seed):
     after = Model(factors.weights, tuple(factors), model.modes)
     assert after.weights[2] > 0
     assert np.allclose(oracle.rates(tensor, after), oracle.rates(tensor, model))
+
+
+@pytest.mark.parametrize("shape", [(2, 90), (2, 9, 10), (2, 4, 5, 6), (2, 3, 3, 3, 4)])
+@pytest.mark.parametrize("rank", [5, 12, 20, 30, 50])
+def test_a_row_has_the_same_bits_at_the_end_of_a_workers_share(shape, rank):
+    tensor = oracle.random_tensor(shape, 150, rank)
+    model, first = oracle.random_model(tensor, rank, rank), tensor.coords[0] == 0
+    alone = kltf.Tensor.from_coords(tensor.coords[:, first], tensor.values[first], shape)
+    phi = np.zeros((2, 2, -(-rank // 8) * 8))
+    stats = [
+        run(part, model, Measure(True), out) for part, out in zip((tensor, alone), phi, strict=True)
+    ]
+    assert np.array_equal(phi[0, 0], phi[1, 0]) and np.array_equal(stats[0][0], stats[1][0])
