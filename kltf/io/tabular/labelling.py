@@ -111,11 +111,21 @@ def _present(distinct: pa.Array) -> Array:
     return present
 
 
+def _local_times(array: pa.Array) -> pa.Array:
+    try:
+        return pc.local_timestamp(array)
+    except pa.ArrowInvalid:
+        raise DataError(
+            f"This system does not know the time zone {array.type.tz!r} of a column. Install its "
+            "time zone database, or save the times without a zone."
+        ) from None
+
+
 def _values(array: pa.Array, key: Key, notes: list[str]) -> Array:
     """The values of a typed column. Ids that became floats or decimals are whole numbers again."""
     kind = array.type
     if pa.types.is_timestamp(kind) and kind.tz:
-        array = pc.local_timestamp(array) if key.bucket else array.cast(pa.timestamp(kind.unit))
+        array = _local_times(array) if key.bucket else array.cast(pa.timestamp(kind.unit))
     if pa.types.is_decimal(kind):
         return fields.typed(array.cast(pa.large_string()))
     if pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):

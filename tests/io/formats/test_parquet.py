@@ -93,6 +93,13 @@ def test_buckets_go_by_the_zone_of_the_column(tmp_path):
     assert texts(kltf.read(tmp_path / "t.parquet", modes="a,t:hour-of-day"), 1) == ["19"]
 
 
+def test_a_zone_that_the_system_lacks_is_named(tmp_path):
+    times = pa.array([1704067200], pa.timestamp("s", "Nowhere/Land"))
+    pq.write_table(pa.table({"a": ["x"], "t": times}), tmp_path / "t.parquet")
+    with pytest.raises(kltf.DataError, match="time zone 'Nowhere/Land'"):
+        kltf.read(tmp_path / "t.parquet", modes="a,t:day")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

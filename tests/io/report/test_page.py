@@ -17,7 +17,7 @@ def result():
 
 
 def test_one_start_says_how_to_get_stability(result, tmp_path):
-    page = kltf.report(result, tmp_path / "r.html", by="distinct", mix="item").read_text()
+    page = kltf.report(result, tmp_path / "r.html", by="distinct", mix="item").read_text("utf-8")
     assert "--starts" in page and "unstable" not in page.lower()
     assert 'id="by-distinct" checked' in page
     assert re.findall(r"<figcaption><b>(\w+)", page) == ["item"]
@@ -25,7 +25,7 @@ def test_one_start_says_how_to_get_stability(result, tmp_path):
 
 def test_cards_show_stability_and_names(result, tmp_path):
     result = replace(result, model=replace(result.model, names=("<b>x",)), stability=(0.7996, 0.42))
-    page = kltf.report(result, tmp_path / "r.html").read_text()
+    page = kltf.report(result, tmp_path / "r.html").read_text("utf-8")
     assert "Component 2 has a stability below 0.8" in page and "<b>x" not in page
     first, second = re.findall(r"(?s)<article.*?</article>", page)
     assert "stability 0.80<" in first and "Component 1: &lt;b&gt;x" in first
@@ -34,7 +34,7 @@ def test_cards_show_stability_and_names(result, tmp_path):
 
 
 def test_the_mixes_as_a_figure(result, tmp_path):
-    figure = kltf.report(result, tmp_path / "mix.svg", mix="shop").read_text()
+    figure = kltf.report(result, tmp_path / "mix.svg", mix="shop").read_text("utf-8")
     assert all(f">{word}<" in figure for word in ("campus", "park", "station", "c1", "c2"))
     with pytest.raises(kltf.OptionError, match="no mode"):
         kltf.report(result, tmp_path / "other.svg", mix="day")
@@ -46,7 +46,7 @@ def hostile():
 
 
 def test_the_page_is_self_contained_and_escaped(hostile, tmp_path):
-    page = kltf.report(hostile, tmp_path / "r.html", top=30).read_text()
+    page = kltf.report(hostile, tmp_path / "r.html", top=30).read_text("utf-8")
     assert "<script>alert" not in page and "&lt;script&gt;alert" in page
     assert "<b>a" not in page and "\x1b" not in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
@@ -64,9 +64,9 @@ def test_figures(hostile, tmp_path, kind, magic):
 def test_warnings_and_comparison(tmp_path):
     short, full = kltf.fit(TINY, 2, plain=True, max_sweeps=1), kltf.fit(TINY, 2)
     twins = kltf.Model.from_factors([1, 1, 0], [np.ones((3, 3))] * 2)
-    page = kltf.report(twins, tmp_path / "twins.html").read_text()
+    page = kltf.report(twins, tmp_path / "twins.html").read_text("utf-8")
     assert "Dead components" in page and "Near-duplicate" in page
-    page = kltf.report([short, full], tmp_path / "both.html").read_text()
+    page = kltf.report([short, full], tmp_path / "both.html").read_text("utf-8")
     assert "Not converged" in page and "2 models compared" in page
 
 
