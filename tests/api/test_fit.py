@@ -127,9 +127,8 @@ def test_resume_extends_and_refuses(tensor, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, getattr(signal, "SIGBREAK", signal.SIGTERM)])
 def test_a_signal_keeps_the_model_so_far(tensor, tmp_path, number):
     with pytest.raises(kltf.Interrupted):
-        kltf.fit(
-            tensor, 6, out=tmp_path / "m", progress=at_sweep(2, lambda: signal.raise_signal(number))
-        )
+        stop = at_sweep(2, lambda: signal.raise_signal(number))
+        kltf.fit(tensor, 6, tol=1e-9, out=tmp_path / "m", progress=stop)
     saved = kltf.load_result(tmp_path / "m")
     assert (saved.status, saved.sweeps) == ("interrupted", 2)
     assert saved.objective == pytest.approx(oracle.objective(tensor, saved.model))

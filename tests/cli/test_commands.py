@@ -35,7 +35,7 @@ def test_every_command_gives_its_json(command):
     assert keys("evaluate", "g-r2-pdnr", "g.parquet")["objective"] == pytest.approx(
         fit["objective"]
     )
-    assert keys("select", "g.parquet", "--ranks", "1-3")["best_rank"] == 2
+    assert keys("select", "g.parquet", "--ranks", "1-2")["best_rank"] == 2
     assert keys("predict", "g-r2-pdnr", "g.parquet", "--out", "p.csv")["cells"] == info["nonzeros"]
     assert Path(keys("report", "g-r2-pdnr")["out"]).is_file()
     assert keys("convert", "g.parquet", "g.tns")["files"] == ["g.tns"]

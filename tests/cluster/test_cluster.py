@@ -106,7 +106,7 @@ def test_the_default_fit_survives_killed_workers_bit_for_bit(client, parts, vict
     killed = []
 
     def kill(report):
-        if report.sweep and report.sweep.sweep == 2:
+        if report.message == "polishing" and report.objective and not killed:
             killed.extend(sorted(client.run(os.getpid).values())[:victims])
             for process in killed:
                 os.kill(process, getattr(signal, "SIGKILL", signal.SIGTERM))

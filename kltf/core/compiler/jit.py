@@ -134,7 +134,7 @@ def jitable_methods(cls: Class) -> Class:
 
 
 # Methods whose call, with a row's many fields as arguments, would cost as much as a short row.
-_THIN = "solve_row", "nonzeros", "thinned", "scan"
+_THIN = "solve_row", "nonzeros", "thinned", "scan", "curve"
 _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
 
 

@@ -18,6 +18,7 @@ Pointer = Any  # for annotations: `p[i]` reads and writes, `p + n` moves by n el
 
 _I32 = ir.IntType(32)
 _FLUSH_TO_ZERO = 0x8040  # the FTZ and DAZ bits of x86's MXCSR
+_PAUSES = 24  # a microsecond or two
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 
 
@@ -93,6 +94,8 @@ def give_way(_: Any) -> Any:
     """While waiting, let any other thread that wants this core have it."""
 
     def emit(_c: Any, builder: Any, _s: Any, _a: Any) -> None:
+        for _ in range(_PAUSES if _X86 else 0):  # or a thread on the same core is slowed down
+            call_llvm(builder, "llvm.x86.sse2.pause", ir.VoidType())
         call_llvm(builder, "sched_yield" if os.name == "posix" else "SwitchToThread", _I32)
 
     return types.void(), emit

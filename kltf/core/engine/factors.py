@@ -106,6 +106,14 @@ class Factors:
             self[mode][:, : self.held_in(mode)] = self.held[mode]
         return np.where(alive, sums, 0.0)
 
+    def normalize_all(self, spares: Sequence[Floats]) -> Floats:
+        """Return the product of the modes' sums."""
+        return np.prod([self.normalize(mode, spare) for mode, spare in enumerate(spares)], axis=0)
+
+    def settle(self, spares: Sequence[Floats]) -> None:
+        """Move the columns' sums into the weights."""
+        self.weights = self.weights * self.normalize_all(spares)
+
     @contextmanager
     def block(self, mode: int, spare: Floats) -> Iterator[Array]:
         """Move the weights into a mode while its rows are solved, and out again however it ends."""

@@ -23,7 +23,6 @@ from kltf.core.options import Options, mode_numbers
 from kltf.core.result import Result, Status, Sweep
 from kltf.core.start import uniform
 from kltf.core.start.around_known import around_known
-from kltf.core.start.coarse_sweeps import precision
 from kltf.core.start.off_zero import lift
 from kltf.core.start.split_and_merge import Search
 
@@ -44,6 +43,11 @@ def stopped_in_search(fit: Result | None) -> bool:
     if fit is None or fit.init_components or fit.model.names:
         return False
     return fit.options.accelerated and fit.status in CUT_SHORT and fit.sweeps == 0
+
+
+def _polishing(options: Options) -> int:
+    """The most sweeps of it. They form Hessians, which the other methods are chosen to avoid."""
+    return options.max_sweeps if options.accelerated and options.method == "pdnr" else 0
 
 
 def fit_one(setting: Setting, seed: int, earlier: Sequence[Result]) -> Result:
@@ -79,7 +83,8 @@ class _Start:
         status = descent.run(
             lambda line: self._report(
                 monitor.report, lambda: descent, phase="sweep", fraction=1.0, sweep=line
-            )
+            ),
+            polished=_polishing(options) > 0 and not (first or known),
         )
         return self._result(descent, status)
 
@@ -101,12 +106,11 @@ class _Start:
                 self._report(monitor.offer, lambda: self._descent(in_units(found(), unit), ()))
 
         search = Search(engine, options.rank, self._seed, monitor, offer)
-        run = partial(search.run, options.tol, begun and in_units(begun, 1 / unit))
+        run = partial(
+            search.run, options.tol, _polishing(options), begun and in_units(begun, 1 / unit)
+        )
         if known:
-            dtype = precision(engine)
-            run = partial(
-                around_known, engine, known, options.rank, self._seed, monitor, dtype, run
-            )
+            run = partial(around_known, engine, known, options.rank, self._seed, monitor, run)
         return in_units(run(), unit)
 
     def _descent(self, factors: Factors, history: Sequence[Sweep]) -> Descent:

@@ -78,12 +78,13 @@ def solve(
                 engine = data
             if exposure or known:
                 engine = stack.enter_context(exposed(engine, data, exposure, options.tol))
-            with assistant.rehearsal():  # the method is not needed until there is a start
-                for job in solver_class(options).jobs(options):
+            searching = options.accelerated and (first is None or stopped_in_search(resume))
+            with assistant.rehearsal():  # none of these is needed until there is a start
+                for job in [Measure(True)] * searching + solver_class(options).jobs(options):
                     engine.prepare(job, np.float64)
-            engine.prepare(Measure(True), np.float64)
-            if options.accelerated and (first is None or stopped_in_search(resume)):
+            if searching:
                 coarse_sweeps.prepare(engine)
+            engine.prepare(Measure(True), np.float64)
         engine.watch, begun = monitor.watch, True
         return _best_of_starts(Setting(engine, options, monitor, init, resume, known))
 

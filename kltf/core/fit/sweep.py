@@ -15,7 +15,7 @@ from kltf.core.engine.monitor import Monitor, Stop
 from kltf.core.fit.extrapolate import Extrapolation
 from kltf.core.fit.revive import Revival
 from kltf.core.fit.settle import Settling
-from kltf.core.fit.tail import TIGHTENING, plan_visits
+from kltf.core.fit.tail import NEARLY_NONE, TIGHTENING, plan_visits, violating
 from kltf.core.methods.base import Update, Visit, solver_class
 from kltf.core.options import Options
 from kltf.core.result import Status, Sweep
@@ -41,6 +41,7 @@ class Descent:
         self.factors, self.free, self.history = factors, free, list(history)
         self._solver = solver_class(options)(engine, options)
         self._measured: tuple[float, list[Floats]] | None = None
+        self._rough = True
         alternating = options.accelerated and len(free) > 1
         self._extrapolation = Extrapolation(engine, free) if alternating else None
         whole = alternating and len(free) == len(factors)
@@ -57,9 +58,12 @@ class Descent:
                 self._measured = measure(self.engine, self.factors)
         return self._measured
 
-    def run(self, on_sweep: Callable[[Sweep], None]) -> Status:
-        """However it ends, the last line of the history is measured on the final model."""
-        value, _ = self.measured()
+    def run(self, on_sweep: Callable[[Sweep], None], polished: bool = False) -> Status:
+        """However it ends, the last line of the history is measured on the final model.
+
+        A `polished` start has its exact zeros, and may have only a few rows left to solve.
+        """
+        (value, _), self._rough = self.measured(), not polished
         status: Status
         try:
             on_sweep(self.history[-1])
@@ -98,10 +102,13 @@ class Descent:
         return "max_sweeps"
 
     def _sweep(self, value: float) -> tuple[float, list[Floats], list[Update]]:
-        self._measured, number = None, self.history[-1].sweep + 1
-        default = self._extrapolation is not None
+        known, self._measured, number = self._measured, None, self.history[-1].sweep + 1
+        default, rough, self._rough = self._extrapolation is not None, self._rough, False
         tightening = self._settling.tol / self.options.tol
-        visit = Visit(None, default and number > 1, tightening, default and number == 1)
+        visit = Visit(None, default and number > 1, tightening, default and rough and number == 1)
+        if default and known and not rough and self._nearly_solved(known[1]):
+            updates = self._revisit(known[1], visit)
+            return *self.measured(), updates
         violations, updates = [np.zeros(0)] * len(self.factors), []
         for part, mode in enumerate(self.free):
             self.monitor.enter("sweep", part, len(self.free))
@@ -117,6 +124,10 @@ class Descent:
             updates += again
             value += sum(update.change for update in again)
         return value, violations, updates
+
+    def _nearly_solved(self, violations: list[Floats]) -> bool:
+        entering = {mode: violations[mode] for mode in self.free}
+        return violating(self.engine, entering, self._settling.tol)[1] < NEARLY_NONE
 
     def _revisit(self, violations: list[Floats], visit: Visit) -> list[Update]:
         entering = {mode: violations[mode] for mode in self.free}

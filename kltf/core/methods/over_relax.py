@@ -12,22 +12,28 @@ from kltf.core.compiler.jit import jitable, kernel
 from kltf.core.methods.line_search import project
 from kltf.core.rows.problem import Problem
 
+FIRST_LENGTH = 1.5
 # What a row carries: its length, and the component and size of its last move that counted most.
-FIRST_STRIDE = (1.5, 0.0, 0.0)
+FIRST_STRIDE = (FIRST_LENGTH, 0.0, 0.0)
 _LEAST, _MOST = 1.3, 1.9
 _ONWARD, _BACK = 0.6, -0.3  # a move, as a multiple of the one before
 _NEARER, _FURTHER = 0.8, 1.3  # factors on the length's distance from 2
 _SUFFICIENT = 0.5  # of the decrease that a quadratic would give
 
 
+@jitable
+def adapted(length: float, ratio: float) -> float:
+    """Lengthen the steps of a row that creeps on, and shorten those of one that swings."""
+    scale = _NEARER if ratio > _ONWARD else _FURTHER if ratio < _BACK else 1.0
+    return min(max(2 - (2 - length) * scale, _LEAST), _MOST)
+
+
 @kernel
 def adapt_length(b: Array, phi: Array, direction: Array, stride: Array) -> None:
-    """Lengthen the steps of a row that creeps on, and shorten those of one that swings."""
+    """By the component that the row watches."""
     length, watched, before = stride[0], int(stride[1]), stride[2]
     if before != 0:
-        ratio = max(direction[watched], -b[watched]) / before
-        scale = _NEARER if ratio > _ONWARD else _FURTHER if ratio < _BACK else 1.0
-        stride[0] = min(max(2 - (2 - length) * scale, _LEAST), _MOST)
+        stride[0] = adapted(length, max(direction[watched], -b[watched]) / before)
     most = 0.0
     for r in range(len(b)):
         move = max(direction[r], -b[r])

@@ -40,6 +40,14 @@ class ExposedRow(NamedTuple):
         _multiply(phi, self.inverse, phi)
         return value
 
+    def curve(
+        self, b: Array, floor: float, sums: Array, logs: bool, free: Array, count: int
+    ) -> float:
+        _multiply(b, self.inverse, self.room)
+        value = self.row.curve(self.room, floor, sums, logs, free, count)
+        _scale_sums(free, count, self.inverse, sums)
+        return value
+
     def gather(self) -> None:
         self.row.gather()
 
@@ -139,6 +147,14 @@ def _scale_hessian(
             out[i, k] *= scales[i] * scales[k]
         if free[i] < held:
             out[i, i] = 1.0
+
+
+@kernel
+def _scale_sums(free: Array, count: int, inverse: Array, sums: Array) -> None:
+    for line in range(1 + count):
+        own = inverse[int(free[line - 1])] if line else 1.0
+        for r in range(len(inverse)):
+            sums[line, r] *= own * inverse[r]
 
 
 @kernel

@@ -14,6 +14,7 @@ from kltf.core.compiler.jit import kernel
 from kltf.core.compiler.machine import flush_subnormals, restore_float_mode
 from kltf.core.rows.batch import Nonzeros, open_row
 from kltf.core.rows.problem import violation
+from kltf.core.rows.scan import LINES
 from kltf.core.rows.tickets import Tickets, claim
 from kltf.core.rows.workspace import Workspace
 
@@ -65,7 +66,13 @@ class LongRow:
         return row
 
     def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
-        return self._add_up(_scan, phi, self._thinning, b, float(floor), logs)
+        return self.curve(b, floor, phi[None], logs, b, 0)
+
+    def curve(
+        self, b: Array, floor: float, sums: Array, logs: bool, free: Array, count: int
+    ) -> float:
+        lines = sums[: 1 + count + LINES * (count > 0)]
+        return self._add_up(_curve, lines, self._thinning, b, float(floor), logs, free, count)
 
     def gather(self) -> None:
         """Every pass forms its own products."""
@@ -85,7 +92,7 @@ class LongRow:
 
 
 @kernel
-def _scan(
+def _curve(
     data: Nonzeros,
     work: Workspace,
     tickets: Tickets,
@@ -94,11 +101,13 @@ def _scan(
     b: Array,
     floor: float,
     logs: bool,
+    free: Array,
+    count: int,
 ) -> None:
     float_mode, k = flush_subnormals(), claim(tickets)
     while k >= 0:
         row = open_row(data, work, pieces.cuts[k], pieces.cuts[k + 1]).thinned(*thinning)
-        pieces.values[k] = row.scan(b, floor, pieces.sums[k], logs)
+        pieces.values[k] = row.curve(b, floor, pieces.sums[k], logs, free, count)
         k = claim(tickets)
     restore_float_mode(float_mode)
 

@@ -26,6 +26,11 @@ class Problem(Protocol):
     def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
         """One pass that keeps nothing: Phi, and sum_j x_j log m_j if `logs`."""
 
+    def curve(
+        self, b: Array, floor: float, sums: Array, logs: bool, free: Array, count: int
+    ) -> float:
+        """As `scan` into `sums[0]`, with the Hessian's lines for `free[:count]` below it."""
+
     def gather(self) -> None:
         """Form the row's products, for the three calls below."""
 
@@ -69,6 +74,14 @@ class Row(NamedTuple):
 
     def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
         return scan.scan(self.source, self.kept.tile, pointer(b), floor, pointer(phi), logs)
+
+    def curve(
+        self, b: Array, floor: float, sums: Array, logs: bool, free: Array, count: int
+    ) -> float:
+        source, tile = self.source, self.kept.tile
+        return scan.curve(
+            source, tile, pointer(b), floor, pointer(sums), logs, pointer(free), count
+        )
 
     def gather(self) -> None:
         if self.is_sparse:

@@ -1,12 +1,11 @@
-"""The one pass over a row that keeps no products: Phi, and the sum of x log m.
+"""The one pass over a row that keeps no products: Phi, the sum of x log m, and the Hessian.
 
-Nearly all of the start's time is spent here. So the loop is written as LLVM instructions, once for
-each common width and order, and once for all cases. As Python, that would take long to compile.
+Nearly all of the start's time is spent here. So its loops are written once for each common width
+and order, and once for all cases. A tile of nonzeros takes a few short loops, whose turns the
+processor overlaps far better than those of one long loop.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import reduce
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -14,22 +13,23 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from kltf.core.compiler.logarithm import emit_log
-from kltf.core.compiler.machine import call_llvm, emit_prefetch, intrinsic
-from kltf.core.compiler.simd import GROUP, Bundle, read, repeat, shuffle, write
+from kltf.core.compiler.loops import I32, I64, Value, Writer
+from kltf.core.compiler.machine import intrinsic
+from kltf.core.compiler.simd import GROUP, Bundle, repeat, shuffle
 from kltf.core.rows.products import Source
-from kltf.core.rows.runs import read_first
+from kltf.core.rows.tile import Filler, Tile
+from kltf.core.rows.workspace import SCAN_TILE
 
+LINES = 6  # of the Hessian that are summed at once; they fill AVX2's registers
 _VECTORS, _OTHERS = 4, 4  # the most of a row, and the most other modes, with a loop of their own
 _LOADS = 8  # vectors per nonzero; beyond that, such a loop gains too little
-_AHEAD = 6 * GROUP  # nonzeros, for prefetching
-_I32, _I64, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
 @intrinsic
 def scan(_: Any, source: Any, tile: Any, b: Any, floor: Any, phi: Any, logs: Any) -> Any:
     """Set phi = sum_j (x_j / m_j) pi_j. With `logs`, return sum_j x_j log m_j.
 
-    Here m_j = max(b . pi_j, floor). `tile` is room for the products of one group of nonzeros.
+    Here m_j = max(b . pi_j, floor). `tile` is room for the products of `SCAN_TILE` nonzeros.
     """
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
@@ -38,201 +38,168 @@ def scan(_: Any, source: Any, tile: Any, b: Any, floor: Any, phi: Any, logs: Any
     return types.float64(source, tile, b, b.dtype, phi, types.boolean), emit
 
 
-class _Scan:
-    """Nonzeros go in groups. The last one is filled up with others, whose counts are left out."""
+@intrinsic
+def curve(
+    _: Any, source: Any, tile: Any, b: Any, floor: Any, sums: Any, logs: Any, free: Any, count: Any
+) -> Any:
+    """As `scan`. The lines after Phi get those of the Hessian for `free[:count]`, which ascends.
 
-    def __init__(self, builder: Any, kind: Bundle, source: Any, *args: Any) -> None:
-        self.builder, self.kind, self.zero = builder, kind, kind.vector(None)
-        self.tile, self.b, self.floor, self.phi, self.logs = args
+    Each is set only as far as its diagonal. `free` and `sums` need `LINES` spare places.
+    """
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        return _Scan(builder, Bundle(b.dtype), *args).emit()
+
+    return types.float64(source, tile, b, b.dtype, sums, types.boolean, free, types.int64), emit
+
+
+class _Scan(Writer):
+    def __init__(self, builder: Any, kind: Bundle, source: Value, *args: Value) -> None:
+        super().__init__(builder, kind)
+        self.products, self.b, self.floor, self.phi, self.logs, *self.curved = args
         self.source = Source(*cgutils.unpack_tuple(builder, source))
-        self.likelihood = cgutils.alloca_once_value(builder, ir.VectorType(_REAL, GROUP)(None))
-        self.others = 0  # known to the loop that is being written; 0 in the loop for all cases
+        (self.likelihood,) = self.variables([ir.VectorType(ir.DoubleType(), self.lanes)(None)])
+        self.parts = self.room(SCAN_TILE // GROUP * self.lanes)
+        self.ratios, self.roots = self.room(SCAN_TILE), self.room(SCAN_TILE)  # x / m, sqrt(x) / m
 
-    def emit(self) -> Any:
-        builder, source, lanes = self.builder, self.source, self.kind.lanes
-        general, done = builder.append_basic_block(), builder.append_basic_block()
-        at_end = builder.icmp_signed(">", builder.add(source.size, _I64(GROUP)), source.left)
-        wide = builder.icmp_signed(">", source.width, _I64(_VECTORS * lanes))
-        vectors = builder.select(wide, _I64(0), builder.udiv(source.width, _I64(lanes)))
-        case = builder.add(builder.mul(source.others, _I64(_VECTORS + 1)), vectors)
-        switch = builder.switch(builder.select(at_end, _I64(0), case), general)
-        for self.others, count in product(range(1, _OTHERS + 1), range(_VECTORS + 1)):
-            own = builder.append_basic_block()
-            switch.add_case(self.others * (_VECTORS + 1) + count, own)
-            builder.position_at_end(own)
-            if count == 0:
-                any_width = own
-                self._through_memory()
-            elif count * self.others <= _LOADS:
-                self._in_registers(count)
-            builder.branch(any_width if count * self.others > _LOADS else done)
-        builder.position_at_end(general)
-        self.others = 0
-        self._through_memory()
-        builder.branch(done)
-        builder.position_at_end(done)
+    def emit(self) -> Value:
+        builder, source = self.builder, self.source
+        lines = builder.add(self.curved[1], I64(1)) if self.curved else I64(1)
+        with self.loop(0, builder.mul(lines, source.width), self.lanes) as r:
+            self.write(self.phi, r, self.zero)
+        wide = builder.icmp_signed(">", source.width, I64(_VECTORS * self.lanes))
+        vectors = builder.select(wide, I64(0), builder.udiv(source.width, I64(self.lanes)))
+        slots = builder.select(wide, I64(SCAN_TILE // 2), I64(SCAN_TILE))
+        reach = builder.mul(slots, source.every)
+        with self.loop(0, source.size, reach) as first:
+            last = self.least(builder.add(first, reach), source.size)
+            self._fill(Tile(first, last, self.b, self.products, self.parts, self.ratios), vectors)
+            filled = self._filled(builder.sub(last, first), slots, reach)
+            self._divide(filled)
+            self.switch(vectors, {n: partial(self._add, filled, n) for n in range(_VECTORS + 1)})
+            if self.curved:
+                with builder.if_then(builder.icmp_signed(">", self.curved[1], I64(0))):
+                    arguments = self.products, self.roots, filled, source.width, self.phi
+                    self.apart(partial(_Squares, self.kind), *arguments, *self.curved)
         sums = builder.load(self.likelihood)
-        return reduce(builder.fadd, (builder.extract_element(sums, _I32(k)) for k in range(GROUP)))
-
-    def _in_registers(self, vectors: int) -> None:
-        builder, width = self.builder, _I64(vectors * self.kind.lanes)
-        starts = [_I64(r * self.kind.lanes) for r in range(vectors)]
-        b, phi = [self._read(self.b, r) for r in starts], self._variables([self.zero] * vectors)
-        with self._groups() as first:
-            with self._ahead(first) as later:
-                for other in range(self.others):
-                    for row, r in product(self._rows(_I64(other), later, width), starts):
-                        emit_prefetch(builder, builder.gep(row, [r]))
-            rows = [self._rows(_I64(other), first, width) for other in range(self.others)]
-            products = [self._products(rows, r) for r in starts]
-            ratios = self._ratios([self._dot(own, b) for own in zip(*products, strict=True)], first)
-            for sums, vector in zip(phi, products, strict=True):
-                builder.store(self._dot(vector, ratios, builder.load(sums)), sums)
-        for r, sums in zip(starts, phi, strict=True):
-            write(builder, builder.gep(self.phi, [r]), builder.load(sums))
-
-    def _through_memory(self) -> None:
-        builder, width = self.builder, self.source.width
-        with self._vectors() as r:
-            write(builder, builder.gep(self.phi, [r]), self.zero)
-        with self._groups() as first:
-            self._fetch_wide(first)
-            rows = [self._rows(_I64(other), first, width) for other in range(self.others or 1)]
-            if not self.others:
-                rows = [self._multiply_into_tile(rows[0], first)]
-            dots = self._variables([self.zero] * GROUP)
-            kept = [builder.gep(self.tile, [builder.mul(width, _I64(k))]) for k in range(GROUP)]
-            with self._vectors() as r:
-                b = self._read(self.b, r)
-                for place, vector, dot in zip(kept, self._products(rows, r), dots, strict=True):
-                    if self.others > 1:
-                        write(builder, builder.gep(place, [r]), vector)
-                    builder.store(self._dot([vector], [b], builder.load(dot)), dot)
-            ratios = self._ratios([builder.load(dot) for dot in dots], first)
-            with self._vectors() as r:
-                products = self._products([kept] if self.others > 1 else rows, r)
-                sums = self._dot(products, ratios, self._read(self.phi, r))
-                write(builder, builder.gep(self.phi, [r]), sums)
-
-    def _multiply_into_tile(self, rows: list[Any], first: Any) -> list[Any]:
-        """Where the products of any number of other modes are, given the first one's rows."""
-        builder, width = self.builder, self.source.width
-        kept = [builder.gep(self.tile, [builder.mul(width, _I64(k))]) for k in range(GROUP)]
-        places = self._variables(rows)
-        with self._loop(_I64(1), self.source.others, _I64(1)) as other:
-            both = [list(map(builder.load, places)), self._rows(other, first, width)]
-            with self._vectors() as r:
-                for place, vector in zip(kept, self._products(both, r), strict=True):
-                    write(builder, builder.gep(place, [r]), vector)
-            for place, variable in zip(kept, places, strict=True):
-                builder.store(place, variable)
-        return list(map(builder.load, places))
-
-    @contextmanager
-    def _ahead(self, first: Any) -> Iterator[Any]:
-        """If it pays to prefetch, the group to do that for. It may belong to a later row."""
-        builder, source = self.builder, self.source
-        there = builder.icmp_signed("<=", builder.add(first, _I64(_AHEAD + GROUP)), source.left)
-        with builder.if_then(builder.and_(source.far, there)):
-            yield builder.add(first, _I64(_AHEAD))
-
-    def _fetch_wide(self, first: Any) -> None:
-        builder, source = self.builder, self.source
-        with self._ahead(first) as later, self._loop(_I64(0), source.others, _I64(1)) as other:
-            rows = self._rows(other, later, source.width)
-            with self._vectors() as r:
-                for row in rows:
-                    emit_prefetch(builder, builder.gep(row, [r]))
-
-    def _rows(self, other: Any, first: Any, width: Any) -> list[Any]:
-        """The factor rows of a group in one of the other modes."""
-        builder, source = self.builder, self.source
-        nonzeros = [builder.add(first, _I64(k)) for k in range(GROUP)]
-        if not self.others:
-            last = builder.sub(source.left, _I64(1))
-            nonzeros = [
-                builder.select(builder.icmp_signed("<", j, last), j, last) for j in nonzeros
-            ]
-        offset = builder.load(builder.gep(source.offsets, [other]))
-        offset.set_metadata("invariant.load", builder.module.add_metadata([]))
-        factor = builder.gep(source.factors, [builder.mul(offset, width)])
-        indices = builder.gep(source.indices, [builder.mul(other, source.stride)])
-        found = (builder.zext(builder.load(builder.gep(indices, [j])), _I64) for j in nonzeros)
-        return [builder.gep(factor, [builder.mul(index, width)]) for index in found]
-
-    def _products(self, rows: list[list[Any]], r: Any) -> list[Any]:
-        """For each nonzero of a group, the vector of its product that begins at r."""
-        by_nonzero = zip(*rows, strict=True)
-        return [
-            reduce(self.builder.fmul, (self._read(row, r) for row in own)) for own in by_nonzero
-        ]
-
-    def _ratios(self, dots: list[Any], first: Any) -> list[Any]:
-        """x / m of each nonzero, across a vector."""
-        builder, source = self.builder, self.source
-        values, left = builder.gep(source.values, [first]), builder.sub(source.size, first)
-        counts = read_first(builder, values, left, _REAL(0), "f64", GROUP)
-        rates, floor = self._totals(*dots), repeat(builder, self.floor, GROUP)
-        rates = builder.select(builder.fcmp_ordered("<", rates, floor), floor, rates)
-        filling = builder.fcmp_ordered("==", counts, counts.type(None))
-        rates = builder.select(filling, rates.type([1.0] * GROUP), rates)
-        single = rates.type != counts.type
-        with builder.if_then(self.logs, likely=False):
-            logs = emit_log(builder, rates, 0.0)
-            logs = builder.fpext(logs, counts.type) if single else logs
-            sums = self._dot([counts], [logs], builder.load(self.likelihood))
-            builder.store(sums, self.likelihood)
-        ratios = builder.fdiv(builder.fptrunc(counts, rates.type) if single else counts, rates)
-        return [shuffle(builder, ratios, ratios, [k] * self.kind.lanes) for k in range(GROUP)]
-
-    def _totals(self, a: Any, b: Any, c: Any, d: Any) -> Any:
-        """The sums of four vectors. Shuffles within four lanes are cheap, so they go first."""
-        builder, lanes = self.builder, self.kind.lanes
-
-        def add(left: Any, right: Any, *patterns: tuple[int, ...]) -> Any:
-            picks = ([top + k % 4 + k // 4 * lanes for top in range(0, lanes, 4) for k in pattern]
-                     for pattern in patterns)  # fmt: skip
-            return builder.fadd(*(shuffle(builder, left, right, pick) for pick in picks))
-
-        pairs = ((0, 4, 2, 6), (1, 5, 3, 7)) if lanes == 8 else ((0, 4, 1, 5), (2, 6, 3, 7))
-        ab, cd = add(a, b, *pairs), add(c, d, *pairs)
-        sums = add(ab, cd, (0, 1, 4, 5), (2, 3, 6, 7))
-        while (half := sums.type.count // 2) >= GROUP:
+        while half := sums.type.count // 2:
             halves = (shuffle(builder, sums, sums, range(k, k + half)) for k in (0, half))
             sums = builder.fadd(*halves)
-        return sums
+        return builder.extract_element(sums, I32(0))
 
-    def _groups(self) -> Any:
-        source = self.source
-        return self._loop(_I64(0), source.size, self.builder.mul(source.every, _I64(GROUP)))
+    def _fill(self, tile: Tile, vectors: Value) -> None:
+        builder, source = self.builder, self.source
 
-    def _vectors(self) -> Any:
-        return self._loop(_I64(0), self.source.width, _I64(self.kind.lanes))
+        def filler(*known: int) -> Any:
+            return partial(self.apart, partial(Filler, self.kind, *known), *tile, *source)
 
-    @contextmanager
-    def _loop(self, start: Any, stop: Any, step: Any) -> Iterator[Any]:
-        """A loop that is never unrolled: these are short, and that would only take registers."""
-        builder = self.builder
-        with cgutils.for_range_slice(builder, start, stop, step) as (index, _):
-            yield index
-            last = builder.block
-        hint = builder.module.add_metadata(["llvm.loop.unroll.disable"])
-        loop = ir.MDValue(builder.module, [], name=str(len(builder.module.metadata)))
-        loop.operands = (loop, hint)
-        last.terminator.set_metadata("llvm.loop", loop)
+        fillers = {0: filler(0, 0)}
+        for others, count in product(range(1, _OTHERS + 1), range(_VECTORS + 1)):
+            case, own = others * (_VECTORS + 1), count * others <= _LOADS
+            fillers[case + count] = filler(others, count) if own else fillers[case]
+        at_end = builder.icmp_signed(">", builder.add(tile.last, I64(GROUP)), source.left)
+        case = builder.add(builder.mul(source.others, I64(_VECTORS + 1)), vectors)
+        self.switch(builder.select(at_end, I64(0), case), fillers)
 
-    def _dot(self, left: Any, right: Any, sums: Any = None) -> Any:
-        """Fused in a fixed order, so that all loops give a row the same bits."""
-        for a, b in zip(left, right, strict=True):
-            if sums is None:
-                sums = self.builder.fmul(a, b)
-            else:
-                name = f"llvm.fmuladd.v{a.type.count}{a.type.element.intrinsic_name}"
-                sums = call_llvm(self.builder, name, a.type, a, b, sums)
-        return sums
+    def _filled(self, span: Value, slots: Value, reach: Value) -> Value:
+        """How many of the nonzeros in a tile's span are taken."""
+        builder, every = self.builder, self.source.every
+        (filled,) = self.variables([self.least(span, slots)])
+        thinned, short = (
+            builder.icmp_signed(">", every, I64(1)),
+            builder.icmp_signed("<", span, reach),
+        )
+        with builder.if_then(builder.and_(thinned, short), likely=False):
+            step = builder.mul(every, I64(GROUP))
+            whole = builder.mul(builder.udiv(span, step), I64(GROUP))
+            builder.store(
+                builder.add(whole, self.least(builder.urem(span, step), I64(GROUP))), filled
+            )
+        return builder.load(filled)
 
-    def _variables(self, values: list[Any]) -> list[Any]:
-        return [cgutils.alloca_once_value(self.builder, value) for value in values]
+    def _divide(self, filled: Value) -> None:
+        builder, lanes = self.builder, self.lanes
+        numbers = ir.VectorType(I32, lanes)(list(range(lanes)))
+        floor = repeat(builder, self.floor, lanes)
+        with self.loop(0, filled, lanes) as slot:
+            rates = self._totals(self.at(self.parts, slot, lanes // GROUP))
+            rates = builder.select(builder.fcmp_ordered("<", rates, floor), floor, rates)
+            left = repeat(builder, builder.trunc(builder.sub(filled, slot), I32), lanes)
+            there = builder.icmp_signed("<", numbers, left)
+            counts = builder.select(there, self.read(self.ratios, slot), self.zero)
+            filling = builder.fcmp_ordered("==", counts, self.zero)
+            rates = builder.select(filling, rates.type([1.0] * lanes), rates)
+            self.write(self.ratios, slot, builder.fdiv(counts, rates))
+            if self.curved:
+                with builder.if_then(builder.icmp_signed(">", self.curved[1], I64(0))):
+                    self.write(self.roots, slot, builder.fdiv(self.math("sqrt", counts), rates))
+            with builder.if_then(self.logs, likely=False):
+                sums, logs = builder.load(self.likelihood), emit_log(builder, rates, 0.0)
+                counts, logs = (builder.fpext(each, sums.type) for each in (counts, logs))
+                builder.store(self.dot([counts], [logs], sums), self.likelihood)
 
-    def _read(self, address: Any, offset: Any) -> Any:
-        return read(self.builder, address, self.kind, offset)
+    def _totals(self, parts: Value) -> Value:
+        """A vector of rates, from the parts of its groups."""
+        builder, lanes = self.builder, self.lanes
+        found = [self.read(parts, k * lanes) for k in range(lanes // GROUP)]
+        even = [k for k in range(2 * lanes) if not k & GROUP]
+        picks = even, [k + GROUP for k in even]
+        while len(found) > 1:
+            pairs = zip(found[::2], found[1::2], strict=True)
+            found = [builder.fadd(*(shuffle(builder, *pair, p) for p in picks)) for pair in pairs]
+        return found[0]
+
+    def _add(self, filled: Value, vectors: int) -> None:
+        """Add the tile to Phi. The loop knows the number of a row's vectors, unless that is 0."""
+        builder, starts = self.builder, range(0, vectors * self.lanes, self.lanes)
+        width = I64(vectors * self.lanes) if vectors else self.source.width
+        phi = self.variables([self.zero] * vectors)
+        with self.loop(0, filled, GROUP) as slot:
+            ratios = [self.spread(self.at(self.ratios, slot), k) for k in range(GROUP)]
+            kept = [self.at(self.at(self.products, slot, width), k, width) for k in range(GROUP)]
+
+            def added(sums: Value, r: Any) -> Value:
+                return builder.fadd(sums, self.dot([self.read(own, r) for own in kept], ratios))
+
+            for r, sums in zip(starts, phi, strict=True):
+                builder.store(added(builder.load(sums), r), sums)
+            if not vectors:
+                with self.loop(0, width, self.lanes) as r:
+                    self.write(self.phi, r, added(self.read(self.phi, r), r))
+        for r, sums in zip(starts, phi, strict=True):
+            self.write(self.phi, r, builder.fadd(self.read(self.phi, r), builder.load(sums)))
+
+
+class _Squares(Writer):
+    """Adds a tile to the Hessian, and spoils its products."""
+
+    def __init__(self, kind: Bundle, builder: Any, *args: Value) -> None:
+        super().__init__(builder, kind)
+        self.products, roots, self.filled, self.width, phi, self.free, count = args
+        with self.loop(0, self.filled, 1) as slot:
+            own, root = self.at(self.products, slot, self.width), self.spread(roots, slot)
+            with self.loop(0, self.width, self.lanes) as r:
+                self.write(own, r, builder.fmul(self.read(own, r), root))
+        (done,) = self.variables([I64(-1)])
+        with self.loop(0, count, 1) as first:
+            r = builder.and_(self._component(first), I64(-self.lanes))
+            with builder.if_then(builder.icmp_signed(">", r, builder.load(done))):
+                builder.store(r, done)
+                with self.loop(first, count, LINES) as k:
+                    self._block(k, r, self.at(self.at(phi, self.width), k, self.width))
+
+    def _component(self, k: Value) -> Value:
+        return self.builder.fptosi(self.builder.load(self.at(self.free, k)), I64)
+
+    def _block(self, k: Value, r: Value, out: Value) -> None:
+        builder, sums = self.builder, self.variables([self.zero] * LINES)
+        components = [self._component(builder.add(k, I64(n))) for n in range(LINES)]
+        with self.loop(0, builder.mul(self.filled, self.width), self.width) as offset:
+            own = self.at(self.products, offset)
+            vector = self.read(own, r)
+            for component, line in zip(components, sums, strict=True):
+                factor = self.spread(own, component)
+                builder.store(self.dot([vector], [factor], builder.load(line)), line)
+        for n, line in enumerate(sums):
+            place = self.at(out, n, self.width)
+            self.write(place, r, builder.fadd(self.read(place, r), builder.load(line)))

@@ -16,7 +16,7 @@ from kltf.core.compiler.machine import add_shared, give_way, pointer, read_share
 # A board's counters, each on a cache line of its own.
 _NEXT, _STATE, _INSIDE = 0, 16, 32
 _CLOSED, _OPEN, _DISMISSED = range(3)
-_PATIENCE = 5000  # looks at the board, about 2 ms, before a helper goes to sleep
+_PATIENCE = 2000  # looks at the board, about 2 ms, before a helper goes to sleep
 
 
 class Tickets(NamedTuple):

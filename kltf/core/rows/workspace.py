@@ -12,6 +12,7 @@ from kltf.core.compiler.simd import VECTOR_BYTES
 from kltf.core.limits import MAX_ORDER
 
 TILE = 32  # nonzeros whose dense products are formed together, and stay in the level-1 cache
+SCAN_TILE = 64  # the same for a pass that keeps no products
 SLACK = 2 * TILE  # buffers are written in whole tiles and vectors, past a row's end
 
 
@@ -43,7 +44,7 @@ class Workspace(NamedTuple):
     def make(capacity: int, width: int, vectors: int, dtype: Any) -> Workspace:
         room = -(-capacity // TILE) * TILE + SLACK
         return Workspace(
-            tile=aligned_zeros((TILE, width), dtype),
+            tile=aligned_zeros((SCAN_TILE, width), dtype),
             per_nonzero=aligned_zeros((3, room), dtype),
             entries=aligned_zeros((2, room * width), dtype),
             owners=aligned_zeros((room * width,), np.int32),

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,8 @@ from kltf.core.engine.factors import Factors
 from kltf.core.engine.interface import Engine
 from kltf.core.engine.monitor import Monitor, Stop
 from kltf.core.model import Known
-from kltf.core.start.coarse_sweeps import CoarseSweeps, Turn
+from kltf.core.start.coarse_sweeps import CoarseSweeps, Turn, precision
+from kltf.core.start.draw import draw
 
 _ALONE, _TOGETHER = 12, 40  # sweeps
 _FRESH_SHARE = 0.2  # of the total count, for the new components together
@@ -32,12 +32,11 @@ def around_known(
     rank: int,
     seed: int,
     monitor: Monitor,
-    dtype: Any,
     search: Callable[[], Factors],
 ) -> Factors:
     """`search` gives the default start. If the fit has to stop, this is the best model so far."""
     rng, count = np.random.default_rng([seed, 3]), len(known.names)
-    coarse = CoarseSweeps(engine)
+    coarse, dtype = CoarseSweeps(engine), precision(engine)
 
     def settle(factors: Factors, sweeps: int) -> float:
         turns = iter(range(sweeps))
@@ -48,16 +47,16 @@ def around_known(
     def candidates() -> Iterator[Factors]:
         work = engine.nonzeros * len(engine.shape) * rank
         for _ in range(min(max(int(_WORK / work), 1), _MOST_TRIES)):
-            alone = _drawn(engine, count, rng, dtype)
+            alone = _drawn(engine, count, rng)
             settle(alone, _ALONE)
-            factors = _drawn(engine, rank, rng, dtype)
+            factors = _drawn(engine, rank, rng)
             factors.array[:, :count] = alone.array[:, :count]
             factors.weights[:count] = alone.weights + _SMOOTHING * engine.total / count
             factors.weights[count:] = _FRESH_SHARE * engine.total / max(rank - count, 1)
             yield factors
-        yield _matched(engine, search(), known, dtype)
+        yield _matched(engine, search(), known)
 
-    best, least = _drawn(engine, rank, rng, dtype), math.inf
+    best, least = _drawn(engine, rank, rng), math.inf
     # With one mode left to fit, the problem is convex.
     if rank > count or len(engine.shape) - len(known.columns) > 1:
         with suppress(Stop):
@@ -65,32 +64,27 @@ def around_known(
                 if (value := settle(factors, _TOGETHER)) < least:
                     best, least = factors, value
     found = best.take(np.arange(rank), np.float64)
-    for mode, marginal in enumerate(engine.marginals):
-        found.normalize(mode, marginal)
+    found.normalize_all(engine.marginals)
     return found
 
 
-def _drawn(engine: Engine, rank: int, rng: np.random.Generator, dtype: Any) -> Factors:
-    """Random multiples of the marginals."""
-    factors = Factors(engine.shape, rank, dtype)
-    factors.weights[:] = engine.total / rank
-    for mode, marginal in enumerate(engine.marginals):
-        shares = marginal[:, None] / engine.total
-        factors[mode][:] = (1 - rng.random((len(marginal), rank))) * shares
-        factors.normalize(mode, marginal)
+def _drawn(engine: Engine, rank: int, rng: np.random.Generator) -> Factors:
+    factors = Factors(engine.shape, rank, precision(engine))
+    draw(factors, slice(None), engine.marginals, engine.total / rank, rng)
+    factors.normalize_all(engine.marginals)
     return factors
 
 
-def _matched(engine: Engine, found: Factors, known: Known, dtype: Any) -> Factors:
+def _matched(engine: Engine, found: Factors, known: Known) -> Factors:
     """The components in a new order: first the closest to each known pattern, then the rest."""
     from scipy.optimize import linear_sum_assignment
 
     overlap = np.prod([np.sqrt(held.T) @ np.sqrt(found[n]) for n, held in known.columns.items()], 0)
     closest = linear_sum_assignment(overlap, maximize=True)[1]
     others = np.setdiff1d(np.arange(found.rank), closest)
-    factors = found.take(np.concatenate([closest, others]), dtype)
+    factors = found.take(np.concatenate([closest, others]), precision(engine))
     factors.weights += _SMOOTHING * engine.total / found.rank
     for mode, marginal in enumerate(engine.marginals):
         factors[mode][:] += _SMOOTHING * marginal[:, None] / engine.total
-        factors.normalize(mode, marginal)
+    factors.normalize_all(engine.marginals)
     return factors

@@ -1,6 +1,7 @@
 """Fewer components by pooling the most alike, and more by splitting."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -24,10 +25,8 @@ from kltf.core.engine.interface import Watch
 _TINY = 1e-30
 _ROWS = 4096  # summed in the factors' own precision, before the sum goes on in float64
 _UNEVEN = 0.8  # of a split row, one half gets nine tenths
-_CLOSE, _MOST_JUDGED = (
-    1.35,
-    5,
-)  # estimates within this factor of the least may be in the wrong order
+_CLOSE = 1.35  # estimates within this factor of the least may be in the wrong order
+_MOST_JUDGED = 5
 
 
 def merge(
@@ -44,44 +43,48 @@ def merge(
     Of the pairs in the columns of `twins`, the dearest stays apart. The `objective` itself chooses
     the last pair, which is the closest call.
     """
-    went = np.arange(factors.rank)
-    while due := factors.rank - rank:
-        costs = merge_costs(factors, slight, watch)
-        if twins is not None and twins.size:
-            np.fill_diagonal(costs, -np.inf)
-            a, b = went[twins[:, costs[*went[twins]].argmax()]]
-            costs[a, b] = costs[b, a] = np.inf
-        pairs = np.array(np.triu_indices(factors.rank, 1))
-        pairs = pairs[:, np.argsort(costs[*pairs], kind="stable")]
+    homes, weights = np.arange(factors.rank), factors.weights + _TINY
+    costs = merge_costs(factors, slight, watch)
+    if twins is not None and (parted := twins[:, twins[0] != twins[1]]).size:
+        a, b = parted[:, costs[*parted].argmax()]
+        costs[a, b] = costs[b, a] = np.inf
+    np.fill_diagonal(costs, np.inf)
+    for due in range(factors.rank - rank, 0, -1):
+        a, b = np.unravel_index(costs.argmin(), costs.shape)
         if objective and due == 1:
-            close = np.count_nonzero(costs[*pairs] < _CLOSE * costs[*pairs[:, 0]])
-            if close > 1:
-                tried = [
-                    _pooled(factors, a, b, objective)
-                    for a, b in pairs.T[: min(close, _MOST_JUDGED)]
-                ]
-                pairs = pairs[:, [int(np.argmin(tried))]]
-        # Costs go stale as components grow, so only half of what is due is done at one price.
-        targets = _targets(pairs, factors.weights, max(due // 2, 1))
-        weights = factors.weights + _TINY
-        pooled = np.bincount(targets, weights).astype(np.float64)
-        sources = np.arange(factors.rank)
-        factors = _mixed(factors, len(pooled), sources, targets, weights / pooled[targets])
-        factors.weights, went = pooled, targets[went]
-    return factors, went
+            a, b = _judged(factors, homes, costs, objective)
+        _join(costs, weights, a, b)
+        homes[homes == b] = a
+    return _gathered(factors, homes)
 
 
-def _targets(pairs: Array, weights: Floats, most: int) -> Array:
-    """Each component's new number, once the lighter one of up to `most` pairs joins the heavier."""
-    homes, grown = np.arange(len(weights)), list[int]()
-    for pair in pairs.T:
-        light, heavy = sorted(pair.tolist(), key=weights.__getitem__)
-        if light not in grown and homes[light] == light and homes[heavy] == heavy:
-            homes[light] = heavy
-            grown.append(heavy)
-            if len(grown) == most:
-                break
-    return np.unique(homes, return_inverse=True)[1]
+def _join(costs: Floats, weights: Floats, a: Any, b: Any) -> None:
+    """Let a stand for both. Its costs follow as in Ward's clustering, by Lance and Williams."""
+    own = (weights[a] + weights) * costs[a] + (weights[b] + weights) * costs[b]
+    costs[a] = costs[:, a] = (own - weights * costs[a, b]) / (weights[a] + weights[b] + weights)
+    costs[b] = costs[:, b] = np.inf
+    weights[a] += weights[b]
+
+
+def _gathered(factors: Factors, homes: Array) -> tuple[Factors, Array]:
+    """Pool the components that have the same home."""
+    went, weights = np.unique(homes, return_inverse=True)[1], factors.weights + _TINY
+    pooled = np.bincount(went, weights).astype(np.float64)
+    made = _mixed(factors, len(pooled), np.arange(factors.rank), went, weights / pooled[went])
+    made.weights = pooled
+    return made, went
+
+
+def _judged(
+    factors: Factors, homes: Array, costs: Floats, objective: Callable[[Factors], float]
+) -> Array:
+    """The best of the cheapest pairs."""
+    close = np.argwhere(np.triu(costs <= max(_CLOSE * costs.min(), costs.min())))
+    if len(close) == 1:
+        return close[0]
+    close = close[np.argsort(costs[*close.T], kind="stable")[:_MOST_JUDGED]]
+    factors, went = _gathered(factors, homes)
+    return close[np.argmin([_pooled(factors, went[a], went[b], objective) for a, b in close])]
 
 
 def _pooled(factors: Factors, a: int, b: int, objective: Callable[[Factors], float]) -> float:

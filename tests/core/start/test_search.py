@@ -1,7 +1,6 @@
-"""The default start: its steps against plain NumPy, and what it has to find."""
+"""The default start: its merges against plain NumPy, and what it has to find."""
 
 import shutil
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -9,13 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kltf
-from kltf.core.engine import local
 from kltf.core.engine.factors import Factors
-from kltf.core.engine.local import LocalEngine
-from kltf.core.rows.batch import VALUE
-from kltf.core.start.coarse_sweeps import CoarseSweeps, Turn
+from kltf.core.fit.solve import solve
+from kltf.core.options import Options
 from kltf.core.start.merge import merge, merge_costs, split
-from kltf.core.start.multiply import Multiply
 from kltf.io.models import checkpoint
 from tests import oracle
 
@@ -26,63 +22,6 @@ def factors_of(model, dtype=np.float64):
 
 def nothing_slight(model):
     return [np.zeros(size) for size in model.shape]
-
-
-@pytest.mark.parametrize("shape", [(9, 40), (9, 8, 7), (5, 4, 6, 3), (3,) * 5, (3,) * 6])
-@pytest.mark.parametrize("rank", [3, 20, 40, 60, 90])
-@pytest.mark.parametrize("cache", [0, 2**30])
-def test_a_first_step_at_every_width_and_order(monkeypatch, shape, rank, cache):
-    monkeypatch.setattr(local, "_CACHED_FACTOR_BYTES", cache)
-    tensor = oracle.random_tensor(shape, 300, rank)
-    model = oracle.random_model(tensor, rank, rank)
-    rates = oracle.rates(tensor, model)
-    parts = model.weights * np.prod(
-        [f[i] for f, i in zip(model.factors, tensor.coords, strict=True)], 0
-    )
-    new = np.zeros_like(model.factors[0])
-    np.add.at(new, tensor.coords[0], parts * (tensor.values / rates)[:, None])
-    old = model.factors[0] * model.weights
-    move = (new - old) / (new + old) / 2
-    moved = new * (1 + move) / (1 - move)
-    wanted = moved * (new.sum(1) / np.maximum(moved.sum(1), 1e-30))[:, None]
-
-    factors = factors_of(model, np.float32)
-    factors.scale(0, model.weights)
-    columns, aux = (
-        np.zeros((4, factors.width), "f4"),
-        np.zeros((shape[0], factors.width + 16), "f4"),
-    )
-    columns[:2, :rank], aux[:, factors.width] = 1, new.sum(1)
-    with closing(LocalEngine(tensor)) as engine:
-        stats = engine.run(Multiply(columns, 0.0, 1.0, 1e9, 1, 0, 1e-30, True), 0, factors, aux)
-    assert np.allclose(factors[0], wanted, rtol=1e-4)
-    assert stats[:, VALUE].sum() == pytest.approx(tensor.values @ np.log(rates), rel=1e-5, abs=1e-2)
-
-
-@pytest.mark.parametrize("capacity", [2**16, 200])
-def test_the_subsets_of_a_row_divide_it_evenly(monkeypatch, capacity):
-    monkeypatch.setattr(local, "longest_buffered_row", lambda width: capacity)
-    tensor = kltf.generate((40, 45, 50), 4, 40_000, boost_scale=1.0)[0]
-    model = oracle.random_model(tensor, 8, 0)
-    factors = factors_of(model)
-    factors.scale(0, model.weights)
-    with closing(LocalEngine(tensor)) as engine:
-        jobs = [
-            Multiply(np.ones((4, 8)), 0.0, 1.0, 1.0, 3, k, 1e-290, True, False) for k in range(3)
-        ]
-        parts = np.array([engine.run(job, 0, factors)[:, VALUE] for job in jobs])
-    whole = np.bincount(tensor.coords[0], tensor.values * np.log(oracle.rates(tensor, model)))
-    assert parts.sum(axis=0) == pytest.approx(whole, rel=1e-10)
-    assert parts.sum(axis=1) == pytest.approx([whole.sum() / 3] * 3, rel=0.25)
-
-
-def test_momentum_stays_stable_over_many_sweeps():
-    tensor, truth = kltf.generate((12, 14, 9, 10, 8), 12, 200_000, boost_scale=0.3)
-    best = kltf.fit(tensor, init=truth).objective
-    with closing(LocalEngine(tensor)) as engine:
-        turns = [Turn(1e-6)] * 150 + [Turn(1e-6, measured=True)]
-        value = CoarseSweeps(engine).run(factors_of(truth, np.float32), turns, lambda: None)
-    assert value == pytest.approx(best, abs=5)
 
 
 @given(oracle.seeds, st.sampled_from([3, 20]))
@@ -110,6 +49,16 @@ def test_twins_are_merged_first_unless_they_must_stay_apart():
     )
     _, went = merge(twice, 4, nothing_slight(model), lambda _: None, np.array([[1], [4]]))
     assert went[1] != went[4]
+
+
+def test_many_copies_find_their_way_back_at_one_pricing():
+    model = kltf.generate((30, 40, 50), 4, 1000)[1]
+    sources = np.array([0, 1, 2, 3, 1, 1, 3, 1, 0, 1])
+    copies = factors_of(model).take(sources)
+    copies.weights /= np.bincount(sources)[sources]
+    merged, went = merge(copies, 4, nothing_slight(model), lambda _: None)
+    assert np.array_equal(went, went[sources])
+    assert merged.weights[went[:4]] == pytest.approx(model.weights)
 
 
 def test_a_split_deals_each_row_unevenly():
@@ -178,6 +127,33 @@ def test_a_fit_that_is_killed_in_its_start_goes_on_from_a_checkpoint(tmp_path, m
     reports = []
     result = kltf.fit(tensor, out=out, resume=True, progress=reports.append)
     assert any(report.phase == "start" for report in reports)
+    assert result.objective == pytest.approx(kltf.fit(tensor, 5).objective, abs=1)
+
+
+def test_a_fit_that_is_stopped_while_polishing_does_not_search_again():
+    tensor, before, after = kltf.generate((20, 30, 40), 5, 20_000)[0], [], []
+
+    def stop():
+        return sum(report.message == "polishing" for report in before) > 3
+
+    stopped = solve(tensor, Options(rank=5), progress=before.append, stop=stop)
+    assert (stopped.status, stopped.sweeps) == ("interrupted", 0)
+    result = solve(tensor, Options(rank=5), resume=stopped, progress=after.append)
+    assert {report.message for report in after if report.phase == "start"} == {"polishing"}
+    assert result.converged and result.objective <= stopped.objective
+
+
+def test_the_limit_on_sweeps_holds_for_polishing_too():
+    tensor, reports = kltf.generate((20, 30, 40), 5, 20_000)[0], []
+    result = kltf.fit(tensor, 5, max_sweeps=2, progress=reports.append)
+    assert sum(r.message == "polishing" and bool(r.snapshot) for r in reports) == 2
+    assert result.status == "max_sweeps"
+
+
+def test_only_pdnr_forms_hessians_in_its_start():
+    tensor, reports = kltf.generate((20, 30, 40), 5, 20_000)[0], []
+    result = kltf.fit(tensor, 5, method="pqnr", progress=reports.append)
+    assert "polishing" not in {report.message for report in reports}
     assert result.objective == pytest.approx(kltf.fit(tensor, 5).objective, abs=1)
 
 

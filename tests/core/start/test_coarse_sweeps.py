@@ -1,0 +1,152 @@
+"""The two steps of the coarse sweeps, against plain NumPy and against the exact method."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import kltf
+from kltf.core.engine import local
+from kltf.core.engine.exposed import exposed
+from kltf.core.engine.factors import Factors
+from kltf.core.engine.local import LocalEngine
+from kltf.core.engine.measure import measure
+from kltf.core.exposure import Exposure, Table
+from kltf.core.rows.batch import VALUE
+from kltf.core.rows.workspace import aligned_zeros
+from kltf.core.start import coarse_sweeps, last_sweeps, polish
+from kltf.core.start.coarse_step import CoarseStep
+from kltf.core.start.coarse_sweeps import CoarseSweeps, Turn
+from kltf.core.start.coarse_terms import COUNT, NOTES, Terms
+from tests import oracle
+
+
+def factors_of(model, dtype=np.float64):
+    return Factors.of(model.weights, model.factors, dtype)
+
+
+@pytest.mark.parametrize("shape", [(9, 40), (9, 8, 7), (5, 4, 6, 3), (3,) * 5, (3,) * 6])
+@pytest.mark.parametrize("rank", [3, 20, 40, 60, 90])
+@pytest.mark.parametrize("cache", [0, 2**30])
+def test_a_first_step_at_every_width_and_order(monkeypatch, shape, rank, cache):
+    monkeypatch.setattr(local, "_CACHED_FACTOR_BYTES", cache)
+    tensor = oracle.random_tensor(shape, 300, rank)
+    model = oracle.random_model(tensor, rank, rank)
+    rates = oracle.rates(tensor, model)
+    parts = model.weights * np.prod(
+        [f[i] for f, i in zip(model.factors, tensor.coords, strict=True)], 0
+    )
+    new = np.zeros_like(model.factors[0])
+    np.add.at(new, tensor.coords[0], parts * (tensor.values / rates)[:, None])
+    old = model.factors[0] * model.weights
+    move = (new - old) / (new + old) / 2
+    moved = new * (1 + 2 * move + 2 * move**2 + 4 / 3 * move**3)
+    wanted = moved * (new.sum(1) / np.maximum(moved.sum(1), 1e-30))[:, None]
+
+    factors = factors_of(model, np.float32)
+    factors.scale(0, model.weights)
+    columns, aux = (
+        np.zeros((4, factors.width), "f4"),
+        np.zeros((shape[0], NOTES + factors.width), "f4"),
+    )
+    columns[:2, :rank], aux[:, COUNT] = 1, new.sum(1)
+    with closing(LocalEngine(tensor)) as engine:
+        stats = engine.run(CoarseStep(Terms(columns, 1e-30, 1.0), True), 0, factors, aux)
+    assert np.allclose(factors[0], wanted, rtol=1e-4)
+    assert stats[:, VALUE].sum() == pytest.approx(tensor.values @ np.log(rates), rel=1e-5, abs=1e-2)
+
+
+@pytest.mark.parametrize("capacity", [2**16, 200])
+def test_the_subsets_of_a_row_divide_it_evenly(monkeypatch, capacity):
+    monkeypatch.setattr(local, "longest_buffered_row", lambda width: capacity)
+    tensor = kltf.generate((40, 45, 50), 4, 40_000, boost_scale=1.0)[0]
+    model = oracle.random_model(tensor, 8, 0)
+    factors = factors_of(model)
+    factors.scale(0, model.weights)
+    with closing(LocalEngine(tensor)) as engine:
+        jobs = [
+            CoarseStep(Terms(np.ones((4, 8)), 1e-290, 1.0, turn=k), True, False, 3, 1.0)
+            for k in range(3)
+        ]
+        parts = np.array([engine.run(job, 0, factors)[:, VALUE] for job in jobs])
+    whole = np.bincount(tensor.coords[0], tensor.values * np.log(oracle.rates(tensor, model)))
+    assert parts.sum(axis=0) == pytest.approx(whole, rel=1e-10)
+    assert parts.sum(axis=1) == pytest.approx([whole.sum() / 3] * 3, rel=0.25)
+
+
+def test_momentum_stays_stable_over_many_sweeps():
+    tensor, truth = kltf.generate((12, 14, 9, 10, 8), 12, 200_000, boost_scale=0.3)
+    best = kltf.fit(tensor, init=truth).objective
+    with closing(LocalEngine(tensor)) as engine:
+        turns = [Turn(1e-6)] * 150 + [Turn(1e-6, measured=True)]
+        value = CoarseSweeps(engine).run(factors_of(truth, np.float32), turns, lambda: None)
+    assert value == pytest.approx(best, abs=5)
+
+
+@pytest.mark.parametrize("shape", [(4, 150), (4, 14, 12), (3,) * 6])
+@pytest.mark.parametrize("rank", [3, 20, 90])
+@pytest.mark.parametrize("capacity", [2**16, 12])
+def test_a_row_remembers_its_hessian_over_its_support(monkeypatch, shape, rank, capacity):
+    monkeypatch.setattr(local, "longest_buffered_row", lambda width: capacity)
+    tensor = oracle.random_tensor(shape, 600, rank)
+    model = oracle.random_model(tensor, rank, rank)
+    factors = factors_of(model, np.float32)
+    factors.scale(0, model.weights)
+    factors[0][:, 1:] *= np.random.default_rng(0).random((shape[0], rank - 1)) < 0.6
+    rows, width = factors[0].astype(float), factors.width
+    columns = np.zeros((4, width), "f4")
+    aux = aligned_zeros((shape[0], NOTES + width + polish.memory_size(rank, 16)), "f4")
+    columns[:2, :rank], aux[:, COUNT], aux[:, polish._LENGTH] = 1, 1e30, 1.0
+    with closing(LocalEngine(tensor)) as engine:
+        engine.run(CoarseStep(Terms(columns, 1e-30, 1.0, tol=1e-4), False), 0, factors, aux)
+
+    others = zip(model.factors[1:], tensor.coords[1:], strict=True)
+    products = np.prod([factor[i] for factor, i in others], 0)
+    for i, b in enumerate(rows):
+        own, free = tensor.coords[0] == i, np.flatnonzero(b)
+        scaled = products[own][:, free] * (tensor.values[own] ** 0.5 / (products[own] @ b))[:, None]
+        size = polish.memory_size(len(free), 16)
+        kept = aux[i, NOTES + width :][:size].reshape(len(free) + 2, -1)[:, : len(free)]
+        assert np.array_equal(kept[0], free)
+        hessian = (kept[2:] + np.eye(len(free))) * np.outer(kept[1], kept[1])
+        assert np.allclose(hessian, scaled.T @ scaled, rtol=1e-3)
+
+
+def polished(engine, model):
+    sweeps, factors = CoarseSweeps(engine), factors_of(model, np.float32)
+    sweeps.run(factors, last_sweeps.polishing(sweeps, 1000, lambda _: None), lambda: None, 1e-4)
+    factors = factors.take(np.arange(model.rank), np.float64)
+    factors.settle(engine.marginals)
+    value, violations = measure(engine, factors)
+    return value, max(rows.max() for rows in violations), factors
+
+
+@pytest.mark.parametrize("memory", [0, 2**27])
+@pytest.mark.parametrize("shape", [(60, 80), (20, 30, 40)])
+def test_polishing_alone_reaches_the_minimum_and_its_zeros(monkeypatch, memory, shape):
+    monkeypatch.setattr(coarse_sweeps, "_HESSIANS", memory)
+    tensor, truth = kltf.generate(shape, 5, 20_000)
+    right = kltf.fit(tensor, init=truth, tol=1e-6)
+    with closing(LocalEngine(tensor)) as engine:
+        value, violation, factors = polished(engine, truth)
+    assert value == pytest.approx(right.objective, abs=0.01) and violation < 1e-3
+    assert factors.zeros() == pytest.approx(right.history[-1].zeros, rel=0.02)
+
+
+def test_polishing_recovers_from_rates_of_zero():
+    tensor, truth = kltf.generate((20, 30, 40), 5, 20_000)
+    right, first = kltf.fit(tensor, init=truth).objective, truth.factors[0].copy()
+    first[:4] = 0
+    with closing(LocalEngine(tensor)) as engine:
+        value, *_ = polished(
+            engine, kltf.Model.from_factors(truth.weights, [first, *truth.factors[1:]])
+        )
+    assert value == pytest.approx(right, abs=1)
+
+
+def test_polishing_under_an_exposure():
+    tensor, truth = kltf.generate((20, 30, 40), 5, 20_000)
+    coords = np.indices((20, 30), np.int32).reshape(2, -1)
+    exposure = Exposure((Table((0, 1), coords, np.random.default_rng(0).uniform(0.5, 2, 600)),))
+    with closing(LocalEngine(tensor)) as plain, exposed(plain, tensor, exposure, 1e-4) as engine:
+        assert polished(engine, truth)[1] < 1e-3
