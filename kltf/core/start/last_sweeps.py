@@ -15,7 +15,7 @@ FINEST = 3e-5  # a tolerance that is still above the rounding of float32
 _SETTLED, _SETTLED_OF_TOL = 5e-6, 0.05  # gains per nonzero, between two checks
 _NOTHING = 1e-7  # a gain per nonzero that may be rounding
 _FEW, _LINGERING = 1e-3, 10  # after so many sweeps with this share unsolved, the method takes over
-_PATIENCE = 6  # checks with neither a gain nor fewer unsolved rows
+_PATIENCE = 4  # checks with neither a gain nor fewer unsolved rows
 
 Tell = Callable[[float], None]
 

@@ -32,7 +32,9 @@ _TARGETS, _STEPS, _BOUNDS, SUMS = range(2, 6)
 _LENGTH, _SLOPE, _REST, _LEFT, _SIZE, _FRESH = range(BASE_SHARE + 1, BASE_SHARE + 7)
 
 _WELL_MET, _LONGEST_REST = 0.6, 4  # the first of the tolerance
-_AGEING, _PER_MOVE, _PER_SWING = 1 / 16, 2.0, 0.25  # the freshness that a step takes
+_AGEING, _PER_SWING = 1 / 16, 0.25  # the freshness that a step takes
+# So does an entry's relative move, and its square: with an older Hessian, a short row can cycle.
+_PER_MOVE, _PER_SQUARE = 1.5, 12.0
 # In units of the least count: an entry with a lower expected count carries no nonzero alone.
 _NEEDLESS, _SLIGHT, _SEED = 0.25, 0.02, 1e-6
 _MOST_FALL = 0.7  # of any other entry, in one step
@@ -149,6 +151,10 @@ def _newton(
         old, again = b[r] * sizes[r], again + moves[r] * (phi[r] - 1)
         fall = old if old * phi[r] < _NEEDLESS * unit else _MOST_FALL * old
         targets[k], steps[k], bounds[k] = (phi[r] - 1) / root, 0, -fall * root
+    alike = min(again / notes[_SLOPE], 1.0) if notes[_SLOPE] > 0 else 0.0
+    for k in range(count if alike > 0 else 0):  # a row that creeps on begins with its last step
+        steps[k] = max(alike * moves[int(memory[k])] * memory[line + k], bounds[k])
+        _shift(targets, steps[k], memory + (2 + k) * line, line)
     rounds = min(_ROUNDS[0] + size // (4 * count), _ROUNDS[1])
     _descend(memory + 2 * line, count, targets, bounds, steps, rounds)
     if notes[_SLOPE] > 0:
@@ -163,7 +169,13 @@ def _newton(
         furthest = max(furthest, abs(steps[k]) / max(old * root, math.sqrt(unit)))
         slope, phi[r] = slope + moves[r] * (phi[r] - 1), 0
     notes[_SLOPE] = slope
-    notes[_FRESH] -= _AGEING + _PER_MOVE * furthest
+    notes[_FRESH] -= _AGEING + furthest * (_PER_MOVE + _PER_SQUARE * furthest)
+
+
+@inlined
+def _shift(targets: Pointer, move: float, correlations: Pointer, line: int) -> None:
+    for r in range(0, line, lanes(targets)):
+        store(targets + r, load(targets + r) - move * load(correlations + r))
 
 
 @jitable
@@ -178,8 +190,7 @@ def _descend(
             new = max(targets[k], bounds[k])
             move, steps[k] = new - steps[k], new
             gain += move * move
-            for r in range(0, line, lanes(matrix)):
-                store(targets + r, load(targets + r) - move * load(matrix + (k * line + r)))
+            _shift(targets, move, matrix + k * line, line)
         gained += gain
         if gain <= _ENOUGH * gained:
             return
