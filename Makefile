@@ -24,7 +24,7 @@ demo: $(READY) ## fit the sample flights at rank 20
 	$(KLTF) fit sample_data/flights.parquet --rank 20 --out runs/demo --force
 
 test: $(READY_DEV) ## run the tests
-	$(PYTHON) -m pytest -q
+	$(PYTHON) -m pytest -q --numprocesses 2 --dist loadfile
 
 test-lowest: ## run the tests on the lowest declared version of every dependency (Python 3.11)
 	test -x $(LOWEST)/bin/pip || $(SYSTEM_PYTHON) -m venv $(LOWEST)

@@ -54,25 +54,16 @@ def _count(runs: list[Record]) -> str:
 
 
 def _fits(results: Results, real: bool) -> Rows:
-    yield [
-        "workload",
-        "seeds",
-        "seconds",
-        "in the start",
-        "sweeps",
-        "the release's seconds",
-        "ratio",
-    ]
+    yield ["workload", "seeds", "seconds", "the release's seconds", "ratio"]
     ratios = []
     for name, ours in results.measured("fit").items():
         if bool(WORKLOADS[name].path) == real:
             theirs = results.runs("fit", name, "release")
             ratios.append(ratio := _ratio(ours, theirs))
-            start = median(run["start"] / run["seconds"] for run in ours)
-            yield [name, _count(ours), _field(ours), f"{start:.0%}", _whole(middle(ours, "sweeps")),
-                   _field([b for _, b in pairs(ours, theirs)]), _x(ratio)]  # fmt: skip
+            timed = [b for _, b in pairs(ours, theirs)]
+            yield [name, _count(ours), _field(ours), _field(timed), _x(ratio)]
     if real and len(ratios) > 1 and all(ratios):
-        yield ["geometric mean", *[""] * 5, _x(geometric_mean(filter(None, ratios)))]
+        yield ["geometric mean", *[""] * 3, _x(geometric_mean(filter(None, ratios)))]
 
 
 def _minima(results: Results) -> Rows:

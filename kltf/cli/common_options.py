@@ -34,6 +34,11 @@ Threads = Annotated[
     int | None, text("N", "Default: the usable cores. It changes no result.", Group.LIMITS)
 ]
 MaxSweeps = Annotated[
-    int | None, text("N", "Stop after so many sweeps. Default: 10000.", Group.LIMITS)
+    int | None,
+    text(
+        "N",
+        "Stop after so many sweeps; polish the start with no more. Default: 10000.",
+        Group.LIMITS,
+    ),
 ]
 TimeLimit = Annotated[float | None, text("SECONDS", "Stop a fit after this time.", Group.LIMITS)]

@@ -26,7 +26,7 @@ def _source_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if path.parent.name in ("compiler", "rows") or b"compiler.jit import" in source:
+        if path.parent.name in ("compiler", "rows", "start") or b"compiler.jit import" in source:
             digest.update(source)
     return digest.hexdigest()[:16]
 

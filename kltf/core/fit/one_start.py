@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ from kltf.core.result import Result, Status, Sweep
 from kltf.core.start import uniform
 from kltf.core.start.around_known import around_known
 from kltf.core.start.off_zero import lift
-from kltf.core.start.split_and_merge import Search
+from kltf.core.start.split_and_merge import Offer, Search
 
 
 class Setting(NamedTuple):
@@ -74,11 +73,8 @@ class _Start:
             factors = uniform.supplied(engine, first, drawn, self._seed)
         if first is None or stopped_in_search(resume):
             factors, first = self._own_start(factors if first else None), None
-        factors.hold(self._held)
-        if first or known:
-            with monitor.unstoppable():
-                lifted = lift(engine, factors, self._free)
-            self._notes += lifted if first else ()
+        lifted = self._hold(factors, bool(first or known))
+        self._notes += lifted if first else ()
         descent = self._descent(factors, resume.history if resume and first else ())
         status = descent.run(
             lambda line: self._report(
@@ -93,7 +89,7 @@ class _Start:
         assert options.rank is not None
         if not options.accelerated:
             return uniform.uniform(engine, options.rank, self._seed)
-        unit = 1.0
+        rank, unit = options.rank, 1.0
         if isinstance(engine, ExposedEngine):
             engine, unit = engine.for_start(), engine.usual
 
@@ -102,16 +98,25 @@ class _Start:
             return factors
 
         def offer(found: Callable[[], Factors]) -> None:
-            if not known:  # or the model would lack them
-                self._report(monitor.offer, lambda: self._descent(in_units(found(), unit), ()))
+            def descent() -> Descent:
+                self._hold(factors := in_units(found(), unit), bool(known))
+                return self._descent(factors, ())
 
-        search = Search(engine, options.rank, self._seed, monitor, offer)
-        run = partial(
-            search.run, options.tol, _polishing(options), begun and in_units(begun, 1 / unit)
-        )
-        if known:
-            run = partial(around_known, engine, known, options.rank, self._seed, monitor, run)
-        return in_units(run(), unit)
+            self._report(monitor.offer, descent)
+
+        def search(offer: Offer) -> Factors:
+            own = Search(engine, rank, self._seed, monitor, offer)
+            return own.run(options.tol, _polishing(options), begun and in_units(begun, 1 / unit))
+
+        if not known:
+            return in_units(search(offer), unit)
+        return in_units(around_known(engine, known, rank, self._seed, monitor, offer, search), unit)
+
+    def _hold(self, factors: Factors, lifting: bool) -> list[str]:
+        """Put the known patterns in. Return what there is to say of lifting the model off zero."""
+        factors.hold(self._held)
+        with self._setting.monitor.unstoppable():
+            return lift(self._setting.engine, factors, self._free) if lifting else []
 
     def _descent(self, factors: Factors, history: Sequence[Sweep]) -> Descent:
         engine, options, monitor, *_ = self._setting

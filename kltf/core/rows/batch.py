@@ -15,7 +15,7 @@ from kltf.core.rows.workspace import Workspace
 # The columns of a row's statistics. VALUE is the job's own: mostly the change of the objective.
 KKT, STEPS, FAILURES, VALUE = range(4)
 STATISTICS = 4
-_AHEAD = 4  # rows, for prefetching
+_AHEAD, _FIRST_LINES = 4, 3  # for prefetching: rows, and cache lines of each
 
 
 class Job(Protocol):
@@ -91,15 +91,11 @@ def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
 @inlined
 def _fetch_row(batch: Batch, i: int) -> None:
     """A short row would otherwise spend much of its time waiting for its own entries."""
-    b, aux = (
-        pointer(batch.block) + i * batch.block.shape[1],
-        pointer(batch.aux) + i * batch.aux.shape[1],
-    )
-    prefetch(b)
-    prefetch(b + lanes(b))
-    prefetch(aux)
-    prefetch(aux + lanes(b))
-    prefetch(aux + 2 * lanes(b))
+    b = pointer(batch.block) + i * batch.block.shape[1]
+    aux = pointer(batch.aux) + i * batch.aux.shape[1]
+    for line in range(_FIRST_LINES):
+        prefetch(b + line * lanes(b))
+        prefetch(aux + line * lanes(b))
 
 
 @kernel

@@ -14,7 +14,7 @@ from kltf.core.compiler.jit import kernel
 from kltf.core.compiler.machine import flush_subnormals, restore_float_mode
 from kltf.core.rows.batch import Nonzeros, open_row
 from kltf.core.rows.problem import violation
-from kltf.core.rows.scan import LINES
+from kltf.core.rows.squares import LINES
 from kltf.core.rows.tickets import Tickets, claim
 from kltf.core.rows.workspace import Workspace
 

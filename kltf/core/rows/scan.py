@@ -17,10 +17,10 @@ from kltf.core.compiler.loops import I32, I64, Value, Writer
 from kltf.core.compiler.machine import intrinsic
 from kltf.core.compiler.simd import GROUP, Bundle, repeat, shuffle
 from kltf.core.rows.products import Source
-from kltf.core.rows.tile import Filler, Tile
+from kltf.core.rows.squares import add_squares
+from kltf.core.rows.tile import Tile, fill
 from kltf.core.rows.workspace import SCAN_TILE
 
-LINES = 6  # of the Hessian that are summed at once; they fill AVX2's registers
 _VECTORS, _OTHERS = 4, 4  # the most of a row, and the most other modes, with a loop of their own
 _LOADS = 8  # vectors per nonzero; beyond that, such a loop gains too little
 
@@ -44,7 +44,7 @@ def curve(
 ) -> Any:
     """As `scan`. The lines after Phi get those of the Hessian for `free[:count]`, which ascends.
 
-    Each is set only as far as its diagonal. `free` and `sums` need `LINES` spare places.
+    Each is set only as far as its diagonal. `free` and `sums` need `squares.LINES` spare places.
     """
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
@@ -80,7 +80,7 @@ class _Scan(Writer):
             if self.curved:
                 with builder.if_then(builder.icmp_signed(">", self.curved[1], I64(0))):
                     arguments = self.products, self.roots, filled, source.width, self.phi
-                    self.apart(partial(_Squares, self.kind), *arguments, *self.curved)
+                    self.apart(partial(add_squares, self.kind), *arguments, *self.curved)
         sums = builder.load(self.likelihood)
         while half := sums.type.count // 2:
             halves = (shuffle(builder, sums, sums, range(k, k + half)) for k in (0, half))
@@ -91,7 +91,7 @@ class _Scan(Writer):
         builder, source = self.builder, self.source
 
         def filler(*known: int) -> Any:
-            return partial(self.apart, partial(Filler, self.kind, *known), *tile, *source)
+            return partial(self.apart, partial(fill, self.kind, *known), *tile, *source)
 
         fillers = {0: filler(0, 0)}
         for others, count in product(range(1, _OTHERS + 1), range(_VECTORS + 1)):
@@ -168,38 +168,3 @@ class _Scan(Writer):
                     self.write(self.phi, r, added(self.read(self.phi, r), r))
         for r, sums in zip(starts, phi, strict=True):
             self.write(self.phi, r, builder.fadd(self.read(self.phi, r), builder.load(sums)))
-
-
-class _Squares(Writer):
-    """Adds a tile to the Hessian, and spoils its products."""
-
-    def __init__(self, kind: Bundle, builder: Any, *args: Value) -> None:
-        super().__init__(builder, kind)
-        self.products, roots, self.filled, self.width, phi, self.free, count = args
-        with self.loop(0, self.filled, 1) as slot:
-            own, root = self.at(self.products, slot, self.width), self.spread(roots, slot)
-            with self.loop(0, self.width, self.lanes) as r:
-                self.write(own, r, builder.fmul(self.read(own, r), root))
-        (done,) = self.variables([I64(-1)])
-        with self.loop(0, count, 1) as first:
-            r = builder.and_(self._component(first), I64(-self.lanes))
-            with builder.if_then(builder.icmp_signed(">", r, builder.load(done))):
-                builder.store(r, done)
-                with self.loop(first, count, LINES) as k:
-                    self._block(k, r, self.at(self.at(phi, self.width), k, self.width))
-
-    def _component(self, k: Value) -> Value:
-        return self.builder.fptosi(self.builder.load(self.at(self.free, k)), I64)
-
-    def _block(self, k: Value, r: Value, out: Value) -> None:
-        builder, sums = self.builder, self.variables([self.zero] * LINES)
-        components = [self._component(builder.add(k, I64(n))) for n in range(LINES)]
-        with self.loop(0, builder.mul(self.filled, self.width), self.width) as offset:
-            own = self.at(self.products, offset)
-            vector = self.read(own, r)
-            for component, line in zip(components, sums, strict=True):
-                factor = self.spread(own, component)
-                builder.store(self.dot([vector], [factor], builder.load(line)), line)
-        for n, line in enumerate(sums):
-            place = self.at(out, n, self.width)
-            self.write(place, r, builder.fadd(self.read(place, r), builder.load(line)))

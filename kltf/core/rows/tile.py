@@ -29,18 +29,25 @@ class Tile(NamedTuple):
     counts: Value  # [slot]
 
 
-class Filler(Writer):
-    """Its loop knows the number of other modes and of a row's vectors, unless they are 0."""
+def fill(kind: Bundle, others: int, vectors: int, builder: Any, *fields: Value) -> None:
+    """The loop knows the number of other modes and of a row's vectors, unless they are 0.
 
-    def __init__(self, kind: Bundle, others: int, vectors: int, builder: Any, *args: Value) -> None:
+    The `fields` are those of a `Tile`, and then those of a `Source`.
+    """
+    cut = len(Tile._fields)
+    _Filler(builder, kind, others, vectors, Tile(*fields[:cut]), Source(*fields[cut:])).emit()
+
+
+class _Filler(Writer):
+    def __init__(
+        self, builder: Any, kind: Bundle, others: int, vectors: int, tile: Tile, source: Source
+    ) -> None:
         super().__init__(builder, kind)
-        self.others, self.vectors, fields = others, vectors, len(Tile._fields)
-        self.tile, self.source = Tile(*args[:fields]), Source(*args[fields:])
+        self.others, self.vectors, self.tile, self.source = others, vectors, tile, source
         self.width = I64(vectors * self.lanes) if vectors else self.source.width
         self.starts = range(0, vectors * self.lanes, self.lanes)
-        self._fill()
 
-    def _fill(self) -> None:
+    def emit(self) -> None:
         builder, tile = self.builder, self.tile
         b, (slots,) = [self.read(tile.b, r) for r in self.starts], self.variables([I64(0)])
         with self.loop(tile.first, tile.last, builder.mul(self.source.every, I64(GROUP))) as first:

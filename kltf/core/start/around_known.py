@@ -19,6 +19,7 @@ from kltf.core.engine.monitor import Monitor, Stop
 from kltf.core.model import Known
 from kltf.core.start.coarse_sweeps import CoarseSweeps, Turn, precision
 from kltf.core.start.draw import draw
+from kltf.core.start.split_and_merge import Offer
 
 _ALONE, _TOGETHER = 12, 40  # sweeps
 _FRESH_SHARE = 0.2  # of the total count, for the new components together
@@ -32,17 +33,34 @@ def around_known(
     rank: int,
     seed: int,
     monitor: Monitor,
-    search: Callable[[], Factors],
+    offer: Offer,
+    search: Callable[[Offer], Factors],
 ) -> Factors:
-    """`search` gives the default start. If the fit has to stop, this is the best model so far."""
+    """`search` gives the default start. If the fit has to stop, this is the best model so far.
+
+    `offer` is handed that model, from the first one that has settled.
+    """
     rng, count = np.random.default_rng([seed, 3]), len(known.names)
     coarse, dtype = CoarseSweeps(engine), precision(engine)
 
+    def found() -> Factors:
+        factors = best.take(np.arange(rank), np.float64)
+        factors.normalize_all(engine.marginals)
+        return factors
+
+    def offer_best() -> None:
+        if least < math.inf:
+            offer(found)
+
     def settle(factors: Factors, sweeps: int) -> float:
+        def enter() -> None:
+            monitor.enter("start", next(turns), sweeps)
+            offer_best()
+
         turns = iter(range(sweeps))
         factors.hold({n: columns.astype(dtype) for n, columns in known.columns.items()})
         plan = [Turn(_SMOOTHING * 0.8**k, measured=k == sweeps - 1) for k in range(sweeps)]
-        return coarse.run(factors, plan, lambda: monitor.enter("start", next(turns), sweeps))
+        return coarse.run(factors, plan, enter)
 
     def candidates() -> Iterator[Factors]:
         work = engine.nonzeros * len(engine.shape) * rank
@@ -54,7 +72,7 @@ def around_known(
             factors.weights[:count] = alone.weights + _SMOOTHING * engine.total / count
             factors.weights[count:] = _FRESH_SHARE * engine.total / max(rank - count, 1)
             yield factors
-        yield _matched(engine, search(), known)
+        yield _matched(engine, search(lambda _: offer_best()), known)
 
     best, least = _drawn(engine, rank, rng), math.inf
     # With one mode left to fit, the problem is convex.
@@ -63,9 +81,7 @@ def around_known(
             for factors in candidates():
                 if (value := settle(factors, _TOGETHER)) < least:
                     best, least = factors, value
-    found = best.take(np.arange(rank), np.float64)
-    found.normalize_all(engine.marginals)
-    return found
+    return found()
 
 
 def _drawn(engine: Engine, rank: int, rng: np.random.Generator) -> Factors:

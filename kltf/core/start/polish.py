@@ -21,7 +21,7 @@ from kltf.core.compiler.simd import (
     zeros,
 )
 from kltf.core.methods.over_relax import FIRST_LENGTH, adapted
-from kltf.core.rows.scan import LINES
+from kltf.core.rows.squares import LINES
 from kltf.core.start.coarse_terms import BASE_SHARE, COUNT, INVERSES, NOTES, SIZES, Terms
 
 RESTING = -1
@@ -58,7 +58,9 @@ def begin(row: Array, aux: Array, scratch: Array, awake: bool) -> int:
     if notes[_LEFT] > 0 and not awake:
         notes[_LEFT] -= 1
         return RESTING
-    for first in range(0, len(row) if notes[_LENGTH] and notes[_FRESH] <= 0 else 0, lanes(b)):
+    if notes[_FRESH] > 0 or not notes[_LENGTH]:
+        return 0
+    for first in range(0, len(row), lanes(b)):
         bits = nonzero_bits(load(b + first))
         while bits:
             free[count], count, bits = first + lowest_bit(bits), count + 1, bits & (bits - 1)
@@ -70,10 +72,8 @@ def begin(row: Array, aux: Array, scratch: Array, awake: bool) -> int:
 def step(terms: Terms, row: Array, aux: Array, scratch: Array, count: int, size: int) -> float:
     """Move a row that has just been scanned, and return its KKT violation beforehand."""
     b, notes, room, width = pointer(row), pointer(aux), pointer(scratch), len(row)
-    sizes, inverses = (
-        pointer(terms.columns) + SIZES * width,
-        pointer(terms.columns) + INVERSES * width,
-    )
+    sizes = pointer(terms.columns) + SIZES * width
+    inverses = pointer(terms.columns) + INVERSES * width
     phi, memory, worst = room + SUMS * width, notes + (NOTES + width), zeros(b, 1)
     for r in range(0, width, lanes(b)):
         store(phi + r, at_most(load(phi + r) * load(inverses + r), _MOST_PHI))
@@ -93,7 +93,7 @@ def step(terms: Terms, row: Array, aux: Array, scratch: Array, count: int, size:
     notes[_REST] = 0
     if known:
         _newton(b, notes, room, width, sizes, inverses, memory, terms.unit, size)
-    else:
+    else:  # a multiplicative step, which drops the entries that only pseudo-counts held up
         notes[_LENGTH] = FIRST_LENGTH
         for r in range(width):
             expected = min(b[r] * sizes[r] * phi[r], notes[COUNT])

@@ -91,7 +91,7 @@ class Search:
             return Factors.of(np.array([engine.total]), shares)
         self._best = begun.take(np.arange(rank), precision(engine)) if begun else self._first()
         with suppress(Stop):
-            if not (polishing and last_sweeps.is_polished(engine, self._best)):
+            if not (begun and polishing and last_sweeps.is_polished(engine, self._best)):
                 self._search()
                 self._settle(tol, briefly=polishing > 0)
             if polishing:

@@ -45,6 +45,19 @@ def test_known_patterns_come_first_and_a_new_one_takes_the_rest(command, tmp_pat
     assert "did not have this --known" in command(*fit, "--resume", "--known", "1=x-r4-pdnr")[2]
 
 
+def test_the_start_around_known_patterns_offers_models_that_hold_them():
+    models = []
+
+    def keep(report):
+        if report.phase == "start" and report.snapshot and not models:
+            models.append(report.snapshot())
+
+    kltf.fit(X, 4, known={1: PATTERNS[:, :3]}, progress=keep)
+    assert (models[0].status, len(models[0].model.names)) == ("interrupted", 3)
+    assert models[0].model.factors[0][:, :3] == pytest.approx(PATTERNS[:, :3], rel=1e-12)
+    assert models[0].objective == pytest.approx(kltf.evaluate(models[0], X).objective)
+
+
 def test_a_model_serves_as_the_catalogue_of_a_refit(truth):
     result = kltf.fit(counts(X), known={"kind": truth})
     assert result.converged and result.model.names == ("c1", "c2", "c3", "c4")
