@@ -41,7 +41,9 @@ class Descent:
         self.factors, self.free, self.history = factors, free, list(history)
         self._solver = solver_class(options)(engine, options)
         self._measured: tuple[float, list[Floats]] | None = None
-        self._rough = True
+        # `_checked`: the sweeps have measured the model as it is. A snapshot's measuring must not
+        # count, or the clock would decide the next sweep.
+        self._rough, self._checked = True, False
         alternating = options.accelerated and len(free) > 1
         self._extrapolation = Extrapolation(engine, free) if alternating else None
         whole = alternating and len(free) == len(factors)
@@ -63,7 +65,7 @@ class Descent:
 
         A `polished` start has its exact zeros, and may have only a few rows left to solve.
         """
-        (value, _), self._rough = self.measured(), not polished
+        (value, _), self._rough, self._checked = self.measured(), not polished, polished
         status: Status
         try:
             on_sweep(self.history[-1])
@@ -87,8 +89,9 @@ class Descent:
             line = self._line(self.history[-1].sweep + 1, value, violations, updates)
             self.history.append(line)
             on_sweep(line)
+            self._checked |= line.kkt <= self._settling.tol
             if self._revival and self._revival.attempt(self.factors) and self._extrapolation:
-                self._measured = None
+                self._measured, self._checked = None, False
                 self._extrapolation.forget()
             elif line.kkt <= self._settling.tol and self.last_line().kkt <= self._settling.tol:
                 if self._settling.is_over(value):
@@ -102,13 +105,15 @@ class Descent:
         return "max_sweeps"
 
     def _sweep(self, value: float) -> tuple[float, list[Floats], list[Update]]:
-        known, self._measured, number = self._measured, None, self.history[-1].sweep + 1
+        known = self.measured()[1] if self._checked else None
+        self._measured, number = None, self.history[-1].sweep + 1
         default, rough, self._rough = self._extrapolation is not None, self._rough, False
         tightening = self._settling.tol / self.options.tol
         visit = Visit(None, default and number > 1, tightening, default and rough and number == 1)
-        if default and known and not rough and self._nearly_solved(known[1]):
-            updates = self._revisit(known[1], visit)
+        if default and known and self._nearly_solved(known):
+            updates = self._revisit(known, visit)
             return *self.measured(), updates
+        self._checked = False
         violations, updates = [np.zeros(0)] * len(self.factors), []
         for part, mode in enumerate(self.free):
             self.monitor.enter("sweep", part, len(self.free))

@@ -150,6 +150,13 @@ def test_the_limit_on_sweeps_holds_for_polishing_too():
     assert result.status == "max_sweeps"
 
 
+@pytest.mark.parametrize("options", [{"tol": 1e-7}, {"method": "pqnr"}])
+def test_snapshots_change_no_bit(options):
+    tensor = kltf.generate((60, 70, 80), 8, 30_000)[0]
+    watched = kltf.fit(tensor, 10, progress=lambda r: r.sweep and r.snapshot(), **options)
+    assert np.array_equal(watched.model.weights, kltf.fit(tensor, 10, **options).model.weights)
+
+
 def test_only_pdnr_forms_hessians_in_its_start():
     tensor, reports = kltf.generate((20, 30, 40), 5, 20_000)[0], []
     result = kltf.fit(tensor, 5, method="pqnr", progress=reports.append)
