@@ -24,12 +24,17 @@ def test_a_pipe_is_read_and_written_whole_without_heavy_imports():
     assert b"pydantic" not in ended.stderr and b" numba" not in ended.stderr
 
 
+def test_a_fit_with_plain_options_needs_no_pydantic():
+    ended = program("fit", "absent.tsv", "--rank", "2", "--known", "item=absent.tsv")
+    assert ended.returncode == 1 and b"pydantic" not in ended.stderr
+
+
 def test_the_exit_status():
     assert program("fit", "--rank", "two").returncode == 2
 
 
 @pytest.mark.parametrize("value", ["007", "1e-3", "2.50", "1_0", "\u0663", ""])
-@pytest.mark.parametrize("option", ["--rank", "--tol", "--method"])
+@pytest.mark.parametrize("option", ["--rank", "--tol", "--method", "--known"])
 def test_values_are_read_as_typer_reads_them(option, value):
     def parsed(change):
         change(command := typer.main.get_command(build(["fit"])))

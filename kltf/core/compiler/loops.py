@@ -7,10 +7,9 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from kltf.core.compiler.machine import call_llvm
+from kltf.core.compiler.machine import I64, call_llvm
 from kltf.core.compiler.simd import VECTOR_BYTES, Bundle, read, repeat, write
 
-I32, I64 = ir.IntType(32), ir.IntType(64)
 Value = Any  # of LLVM
 
 

@@ -16,7 +16,7 @@ from numba.extending import overload
 intrinsic: Any = extending.intrinsic  # callers leave out the first parameter, which mypy expects
 Pointer = Any  # for annotations: `p[i]` reads and writes, `p + n` moves by n elements
 
-_I32 = ir.IntType(32)
+I32, I64 = ir.IntType(32), ir.IntType(64)
 _FLUSH_TO_ZERO = 0x8040  # the FTZ and DAZ bits of x86's MXCSR
 _PAUSES = 24  # a microsecond or two
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
@@ -56,7 +56,7 @@ def _add(address: Any, count: Any) -> Any:
 
 
 def emit_prefetch(builder: Any, address: Any) -> None:
-    read, into_level_2, data = _I32(0), _I32(2), _I32(1)
+    read, into_level_2, data = I32(0), I32(2), I32(1)
     line = _as_bytes(builder, address)
     call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), line, read, into_level_2, data)
 
@@ -96,7 +96,7 @@ def give_way(_: Any) -> Any:
     def emit(_c: Any, builder: Any, _s: Any, _a: Any) -> None:
         for _ in range(_PAUSES if _X86 else 0):  # or a thread on the same core is slowed down
             call_llvm(builder, "llvm.x86.sse2.pause", ir.VoidType())
-        call_llvm(builder, "sched_yield" if os.name == "posix" else "SwitchToThread", _I32)
+        call_llvm(builder, "sched_yield" if os.name == "posix" else "SwitchToThread", I32)
 
     return types.void(), emit
 
@@ -118,8 +118,8 @@ def count_bits(_: Any, bits: Any) -> Any:
 
 def _swap_float_mode(builder: Any, change: Any) -> Any:
     if not _X86:
-        return _I32(0)
-    slot = cgutils.alloca_once(builder, _I32)
+        return I32(0)
+    slot = cgutils.alloca_once(builder, I32)
     call_llvm(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), _as_bytes(builder, slot))
     before = builder.load(slot)
     builder.store(change(before), slot)
@@ -135,7 +135,7 @@ def flush_subnormals(_: Any) -> Any:
     """
 
     def emit(_c: Any, builder: Any, _s: Any, _a: Any) -> Any:
-        return _swap_float_mode(builder, lambda mode: builder.or_(mode, _I32(_FLUSH_TO_ZERO)))
+        return _swap_float_mode(builder, lambda mode: builder.or_(mode, I32(_FLUSH_TO_ZERO)))
 
     return types.int32(), emit
 

@@ -15,14 +15,13 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import models, register_model
 
-from kltf.core.compiler.machine import intrinsic
+from kltf.core.compiler.machine import I32, I64, intrinsic
 
 Vector = Any  # for annotations
 VECTOR_BYTES = 64
 LANES = 8  # of float64
 GROUP = 4  # vectors that a loop sums into at once: half of AVX2's registers
 
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
 Emit = Callable[[Any, Any, Any, Any], Any]
 
 
@@ -53,7 +52,7 @@ def unpack(builder: Any, bundle: Any) -> list[Any]:
 
 
 def shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(lanes))(list(lanes)))
+    return builder.shuffle_vector(a, b, ir.VectorType(I32, len(lanes))(list(lanes)))
 
 
 def _swap_runs(builder: Any, a: Any, b: Any, run: int) -> tuple[Any, Any]:
@@ -64,7 +63,7 @@ def _swap_runs(builder: Any, a: Any, b: Any, run: int) -> tuple[Any, Any]:
 
 
 def repeat(builder: Any, scalar: Any, count: int) -> Any:
-    first = builder.insert_element(ir.VectorType(scalar.type, count)(ir.Undefined), scalar, _I32(0))
+    first = builder.insert_element(ir.VectorType(scalar.type, count)(ir.Undefined), scalar, I32(0))
     return shuffle(builder, first, first, [0] * count)
 
 
@@ -132,7 +131,7 @@ _lanewise(
 @intrinsic
 def lanes(_: Any, address: Any) -> Any:
     """How many of the elements at `address` fill a vector."""
-    return types.int64(address), lambda *_: _I64(Bundle(address.dtype).lanes)
+    return types.int64(address), lambda *_: I64(Bundle(address.dtype).lanes)
 
 
 @intrinsic(prefer_literal=True)
@@ -145,7 +144,7 @@ def zeros(_: Any, like: Any, size: Any) -> Any:
 @intrinsic
 def load(_: Any, address: Any) -> Any:
     kind = Bundle(address.dtype)
-    return kind(address), lambda _c, b, _s, args: pack(b, [read(b, args[0], kind, _I64(0))])
+    return kind(address), lambda _c, b, _s, args: pack(b, [read(b, args[0], kind, I64(0))])
 
 
 @intrinsic(prefer_literal=True)
@@ -154,7 +153,7 @@ def load_strided(_: Any, address: Any, stride: Any, size: Any) -> Any:
     kind = Bundle(address.dtype, size.literal_value)
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        offsets = (builder.mul(args[1], _I64(k)) for k in range(kind.size))
+        offsets = (builder.mul(args[1], I64(k)) for k in range(kind.size))
         return pack(builder, [read(builder, args[0], kind, offset) for offset in offsets])
 
     return kind(address, types.int64, size), emit
@@ -166,7 +165,7 @@ def load_at(_: Any, address: Any, offsets: Any, size: Any) -> Any:
     kind = Bundle(address.dtype, size.literal_value)
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        places = (builder.load(builder.gep(args[1], [_I64(k)])) for k in range(kind.size))
+        places = (builder.load(builder.gep(args[1], [I64(k)])) for k in range(kind.size))
         return pack(builder, [read(builder, args[0], kind, place) for place in places])
 
     return kind(address, offsets, size), emit
@@ -178,7 +177,7 @@ def store(_: Any, address: Any, bundle: Any) -> Any:
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> None:
         for k, vector in enumerate(unpack(builder, args[1])):
-            write(builder, builder.gep(args[0], [_I64(k * bundle.lanes)]), vector)
+            write(builder, builder.gep(args[0], [I64(k * bundle.lanes)]), vector)
 
     return types.void(address, bundle), emit
 
@@ -214,7 +213,7 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of one vector's lanes."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        return builder.extract_element(_totals(builder, args[0]), _I32(0))
+        return builder.extract_element(_totals(builder, args[0]), I32(0))
 
     return vector.dtype(vector), emit
 
@@ -228,7 +227,7 @@ def largest(_: Any, vector: Any) -> Any:
         while half := left.type.count // 2:
             a, b = (shuffle(builder, left, left, range(k, k + half)) for k in (0, half))
             left = builder.select(builder.fcmp_ordered("<", a, b), b, a)
-        return builder.extract_element(left, _I32(0))
+        return builder.extract_element(left, I32(0))
 
     return vector.dtype(vector), emit
 
@@ -254,6 +253,6 @@ def nonzero_bits(_: Any, vector: Any) -> Any:
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
         set_lanes = builder.fcmp_unordered("!=", unpack(builder, args[0])[0], vector.vector(None))
-        return builder.zext(builder.bitcast(set_lanes, ir.IntType(vector.lanes)), _I64)
+        return builder.zext(builder.bitcast(set_lanes, ir.IntType(vector.lanes)), I64)
 
     return types.int64(vector), emit

@@ -15,7 +15,7 @@ from kltf.core.engine.monitor import Monitor, Stop
 from kltf.core.fit.extrapolate import Extrapolation
 from kltf.core.fit.revive import Revival
 from kltf.core.fit.settle import Settling
-from kltf.core.fit.tail import NEARLY_NONE, TIGHTENING, plan_visits, violating
+from kltf.core.fit.tail import TIGHTENING, Tail, plan_visits
 from kltf.core.methods.base import Update, Visit, solver_class
 from kltf.core.options import Options
 from kltf.core.result import Status, Sweep
@@ -43,7 +43,7 @@ class Descent:
         self._measured: tuple[float, list[Floats]] | None = None
         # `_checked`: the sweeps have measured the model as it is. A snapshot's measuring must not
         # count, or the clock would decide the next sweep.
-        self._rough, self._checked = True, False
+        self._checked, self._polished = False, False
         alternating = options.accelerated and len(free) > 1
         self._extrapolation = Extrapolation(engine, free) if alternating else None
         whole = alternating and len(free) == len(factors)
@@ -65,7 +65,8 @@ class Descent:
 
         A `polished` start has its exact zeros, and may have only a few rows left to solve.
         """
-        (value, _), self._rough, self._checked = self.measured(), not polished, polished
+        value, _ = self.measured()
+        self._checked = self._polished = polished
         status: Status
         try:
             on_sweep(self.history[-1])
@@ -107,11 +108,12 @@ class Descent:
     def _sweep(self, value: float) -> tuple[float, list[Floats], list[Update]]:
         known = self.measured()[1] if self._checked else None
         self._measured, number = None, self.history[-1].sweep + 1
-        default, rough, self._rough = self._extrapolation is not None, self._rough, False
+        default = self._extrapolation is not None
         tightening = self._settling.tol / self.options.tol
-        visit = Visit(None, default and number > 1, tightening, default and rough and number == 1)
-        if default and known and self._nearly_solved(known):
-            updates = self._revisit(known, visit)
+        cleaning = default and number == 1 and not self._polished
+        visit = Visit(None, default and number > 1, tightening, cleaning)
+        if default and known and (tail := self._tail(known)).nearly_none:
+            updates = self._revisit(tail, visit)
             return *self.measured(), updates
         self._checked = False
         violations, updates = [np.zeros(0)] * len(self.factors), []
@@ -125,22 +127,20 @@ class Descent:
             value = objective(self.engine, self.factors)
         if self._extrapolation and any(update.steps for update in updates):
             value = self._extrapolation.after_sweep(number, self.factors, value)
-            again = self._revisit(violations, visit)
+            again = self._revisit(self._tail(violations), visit)
             updates += again
             value += sum(update.change for update in again)
         return value, violations, updates
 
-    def _nearly_solved(self, violations: list[Floats]) -> bool:
+    def _tail(self, violations: list[Floats]) -> Tail:
         entering = {mode: violations[mode] for mode in self.free}
-        return violating(self.engine, entering, self._settling.tol)[1] < NEARLY_NONE
+        return plan_visits(self.engine, entering, self._settling.tol)
 
-    def _revisit(self, violations: list[Floats], visit: Visit) -> list[Update]:
-        entering = {mode: violations[mode] for mode in self.free}
-        rows, times = plan_visits(self.engine, entering, self._settling.tol)
+    def _revisit(self, tail: Tail, visit: Visit) -> list[Update]:
         tightening = visit.tightening * TIGHTENING
-        visits = {mode: Visit(rows[mode], visit.relaxed, tightening) for mode in rows}
+        visits = {mode: Visit(rows, visit.relaxed, tightening) for mode, rows in tail.rows.items()}
         updates = []
-        for _ in range(times):
+        for _ in range(tail.visits):
             again = [self._solver.update(self.factors, *each) for each in visits.items()]
             if not any(update.steps for update in again):
                 break

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kltf.core.arrays import Array, Floats
@@ -11,25 +13,22 @@ TIGHTENING = 0.3  # of the tolerance: a row left just inside it would soon be ou
 
 # All as shares of the work of one sweep.
 _FEW = 0.5  # the most that the violating rows may hold
-NEARLY_NONE = 0.1  # below this, measuring all rows costs less than trying to solve them
+_NEARLY_NONE = 0.1  # below this, measuring all rows costs less than trying to solve them
 _BUDGET = 1.5  # for all visits after one sweep
 _PER_VISIT = 0.04  # beside the rows themselves
 
 
-def violating(
-    engine: Engine, violations: dict[int, Floats], tol: float
-) -> tuple[dict[int, Array], float]:
-    """The rows above the tolerance by mode, and the share of the nonzeros that they hold."""
+class Tail(NamedTuple):
+    rows: dict[int, Array]  # those above the tolerance, for each mode that has any
+    visits: int  # to them, before the next whole sweep
+    nearly_none: bool
+
+
+def plan_visits(engine: Engine, violations: dict[int, Floats], tol: float) -> Tail:
     rows = {mode: np.flatnonzero(found > tol) for mode, found in violations.items()}
     held = sum(engine.lengths[mode][chosen].sum() for mode, chosen in rows.items())
-    return rows, held / (engine.nonzeros * len(rows))
-
-
-def plan_visits(
-    engine: Engine, violations: dict[int, Floats], tol: float
-) -> tuple[dict[int, Array], int]:
-    """The violating rows by mode, and how often to visit them before the next whole sweep."""
-    rows, share = violating(engine, violations, tol)
+    share = held / (engine.nonzeros * len(rows))
     cost = share + _PER_VISIT + sum(engine.shape) / engine.nonzeros
-    visits = max(int(_BUDGET / cost), int(share < NEARLY_NONE)) if share <= _FEW else 0
-    return {mode: chosen for mode, chosen in rows.items() if len(chosen)}, visits
+    nearly_none = bool(share < _NEARLY_NONE)
+    visits = max(int(_BUDGET / cost), int(nearly_none)) if share <= _FEW else 0
+    return Tail({mode: chosen for mode, chosen in rows.items() if len(chosen)}, visits, nearly_none)

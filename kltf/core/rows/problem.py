@@ -21,7 +21,7 @@ class Problem(Protocol):
     def nonzeros(self) -> int: ...
 
     def thinned(self, every: int, first: int) -> "Problem":
-        """The same problem on one group of nonzeros in `every`, for `scan` alone."""
+        """The same problem on one group of nonzeros in `every`, for `curve` alone."""
 
     def scan(self, b: Array, floor: float, phi: Array, logs: bool) -> float:
         """One pass that keeps nothing: Phi, and sum_j x_j log m_j if `logs`."""

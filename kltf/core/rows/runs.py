@@ -5,24 +5,22 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from kltf.core.compiler.machine import call_llvm, intrinsic
+from kltf.core.compiler.machine import I32, call_llvm, intrinsic
 from kltf.core.compiler.simd import repeat, write
 
 RUN = 16
-
-_I32 = ir.IntType(32)
 
 
 def read_first(
     builder: Any, address: Any, count: Any, rest: Any, name: str, size: int = RUN
 ) -> Any:
     """A vector of the first `count` elements, filled up with `rest`. No others are touched."""
-    numbers = ir.VectorType(_I32, size)(list(range(size)))
-    there = builder.icmp_signed("<", numbers, repeat(builder, builder.trunc(count, _I32), size))
+    numbers = ir.VectorType(I32, size)(list(range(size)))
+    there = builder.icmp_signed("<", numbers, repeat(builder, builder.trunc(count, I32), size))
     filling = repeat(builder, rest, size)
     source = builder.bitcast(address, filling.type.as_pointer())
     function = f"llvm.masked.load.v{size}{name}.p0"
-    return call_llvm(builder, function, filling.type, source, _I32(4), there, filling)
+    return call_llvm(builder, function, filling.type, source, I32(4), there, filling)
 
 
 @intrinsic

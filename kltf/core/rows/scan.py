@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from kltf.core.compiler.logarithm import emit_log
-from kltf.core.compiler.loops import I32, I64, Value, Writer
-from kltf.core.compiler.machine import intrinsic
+from kltf.core.compiler.loops import Value, Writer
+from kltf.core.compiler.machine import I32, I64, intrinsic
 from kltf.core.compiler.simd import GROUP, Bundle, repeat, shuffle
 from kltf.core.rows.products import Source
 from kltf.core.rows.squares import add_squares

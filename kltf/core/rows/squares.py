@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from kltf.core.compiler.loops import I64, Value, Writer
+from kltf.core.compiler.loops import Value, Writer
+from kltf.core.compiler.machine import I64
 from kltf.core.compiler.simd import Bundle
 
 LINES = 6  # of the Hessian that are summed at once; they fill AVX2's registers

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from kltf.core.compiler.loops import I64, Value, Writer
-from kltf.core.compiler.machine import emit_prefetch
+from kltf.core.compiler.loops import Value, Writer
+from kltf.core.compiler.machine import I64, emit_prefetch
 from kltf.core.compiler.simd import GROUP, Bundle, shuffle
 from kltf.core.rows.products import Source
 from kltf.core.rows.runs import read_first

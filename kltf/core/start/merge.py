@@ -195,11 +195,8 @@ def _mix(
 ) -> None:
     size, source, target, share = len(sources), pointer(sources), pointer(targets), pointer(shares)
     for i in range(len(old)):
-        before, after, bits = (
-            pointer(old) + i * old.shape[1],
-            pointer(new) + i * new.shape[1],
-            coins[i],
-        )
+        before, after = pointer(old) + i * old.shape[1], pointer(new) + i * new.shape[1]
+        bits = coins[i]
         for k in range(size):
             coin = (bits >> (source[k] & 31)) & 1
             after[target[k]] += share[coin * size + k] * before[source[k]]

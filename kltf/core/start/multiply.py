@@ -31,12 +31,8 @@ def multiply(terms: Terms, row: Array, sums: Array, aux: Array, sampled: bool) -
     the objective.
     """
     b, phi, notes, width = pointer(row), pointer(sums), pointer(aux), len(row)
-    columns, moves, least, none = (
-        pointer(terms.columns),
-        notes + NOTES,
-        terms.least_rate,
-        zeros(b, 1),
-    )
+    columns, moves = pointer(terms.columns), notes + NOTES
+    least, none = terms.least_rate, zeros(b, 1)
     to_all, least_phi = none + 1, 0.0
     if sampled:
         seen = none

@@ -42,6 +42,7 @@ _MOST_PHI = 1e12  # at a rate of zero; products with it stay in the range of flo
 _ROUNDS, _ENOUGH = (3, 30), 3e-3  # of coordinate descent; a round's share of the whole gain
 
 
+@inlined
 def memory_size(count: int, step: int) -> int:
     """For so many free entries: their numbers, their curvatures' roots and their correlations."""
     return (count + 2) * (-(-count // step) * step)
@@ -81,7 +82,7 @@ def step(terms: Terms, row: Array, aux: Array, scratch: Array, count: int, size:
         worst = at_least(at_least(worst, least), 0 - least)
     known = notes[_FRESH] > 0
     if count:
-        fits = NOTES + width + (count + 2) * _line(b, count) <= len(aux)
+        fits = NOTES + width + memory_size(count, lanes(b)) <= len(aux)
         memory = memory if fits else phi + (1 + width + LINES) * width
         known = _remember(room, width, count, inverses, notes[COUNT], memory)
         notes[_SIZE], notes[_FRESH] = count, fits and known
