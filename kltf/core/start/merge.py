@@ -53,17 +53,30 @@ def merge(
         a, b = np.unravel_index(costs.argmin(), costs.shape)
         if objective and due == 1:
             a, b = _judged(factors, homes, costs, objective)
-        _join(costs, weights, a, b)
+        _join(costs, weights, a, b, len(factors) - 1)
         homes[homes == b] = a
     return _gathered(factors, homes)
 
 
-def _join(costs: Floats, weights: Floats, a: Any, b: Any) -> None:
-    """Let a stand for both. Its costs follow as in Ward's clustering, by Lance and Williams."""
-    own = (weights[a] + weights) * costs[a] + (weights[b] + weights) * costs[b]
-    costs[a] = costs[:, a] = (own - weights * costs[a, b]) / (weights[a] + weights[b] + weights)
+def _join(costs: Floats, weights: Floats, a: Any, b: Any, most: int) -> None:
+    """Let a stand for both, with costs that follow from theirs.
+
+    A cost over g at the two weights is a distance: like a squared one between similar components,
+    and `most` between all that share nothing. So the pair's is the mean of its parts', less what
+    Ward's clustering takes off for their centre, as far as they are similar to the third.
+    """
+    both = weights[a] + weights[b]
+    from_a, from_b = (costs[k] / _g(weights[k], weights) for k in (a, b))
+    mean = (weights[a] * from_a + weights[b] * from_b) / both
+    centring = weights[a] * weights[b] / both**2 * from_a[b] * np.clip(1 - mean / most, 0, 1)
+    costs[a] = costs[:, a] = (mean - centring) * _g(both, weights)
     costs[b] = costs[:, b] = np.inf
-    weights[a] += weights[b]
+    weights[a] = both
+
+
+def _g(x: Any, y: Any) -> Floats:
+    """x + y times the entropy of (x, y) / (x + y)"""
+    return x * np.log1p(y / x) + y * np.log1p(x / y)
 
 
 def _gathered(factors: Factors, homes: Array) -> tuple[Factors, Array]:
@@ -101,15 +114,15 @@ def _pooled(factors: Factors, a: int, b: int, objective: Callable[[Factors], flo
 def merge_costs(factors: Factors, slight: list[Array], watch: Watch) -> Floats:
     """For each pair, about how much the objective rises if their weighted mean replaces both.
 
-    Let g(x, y) be x + y times the entropy of (x, y) / (x + y). The overlap o of two columns is the
-    sum of g over their rows' expected counts, as a share of g at the two weights. Pooling loses
-    the share 1 - o of that in each mode. But the data never said which of the two an event came
-    from, which gives back 1 less the product of all o. So twins cost nothing.
+    The overlap o of two columns is the sum of g over their rows' expected counts, as a share of g
+    at the two weights. Pooling loses the share 1 - o of that in each mode. But the data never said
+    which of the two an event came from, which gives back 1 less the product of all o. So twins
+    cost nothing.
     """
     rank, width, dtype = factors.rank, factors.width, factors.array.dtype
     weights = np.maximum(factors.weights, _TINY)
-    own = weights[:, None] * np.log1p(weights / weights[:, None])
-    whole, scales, room = own + own.T, np.zeros(width, dtype), np.zeros((3, width), dtype)
+    whole = _g(weights[:, None], weights)
+    scales, room = np.zeros(width, dtype), np.zeros((3, width), dtype)
     scales[:rank] = weights
     lost, shared = -1.0, 1.0
     for mode in range(len(factors)):

@@ -61,6 +61,16 @@ def test_many_copies_find_their_way_back_at_one_pricing():
     assert merged.weights[went[:4]] == pytest.approx(model.weights)
 
 
+def test_components_that_share_nothing_are_merged_as_if_priced_anew_each_time():
+    weights = np.random.default_rng(0).uniform(100, 130, 24)
+    model = kltf.Model.from_factors(weights, [np.eye(24)] * 2)
+    slight, stepwise = nothing_slight(model), factors_of(model)
+    for rank in range(23, 8, -1):
+        stepwise, _ = merge(stepwise, rank, slight, lambda _: None)
+    at_once, _ = merge(factors_of(model), 9, slight, lambda _: None)
+    assert at_once.weights == pytest.approx(stepwise.weights)
+
+
 def test_a_split_deals_each_row_unevenly():
     model = kltf.generate((30, 40, 50), 4, 1000)[1]
     wide = split(factors_of(model), np.array([2]), 6, np.random.default_rng(0))
