@@ -4,8 +4,7 @@ from typing import NamedTuple, Protocol
 
 from kltf.core.arrays import Array
 from kltf.core.compiler.jit import inlined, kernel
-from kltf.core.compiler.machine import flush_subnormals, pointer, prefetch, restore_float_mode
-from kltf.core.compiler.simd import lanes
+from kltf.core.compiler.machine import flush_subnormals, pointer, restore_float_mode
 from kltf.core.rows import sparse
 from kltf.core.rows.problem import Problem, Row
 from kltf.core.rows.products import Products, Source
@@ -15,7 +14,6 @@ from kltf.core.rows.workspace import Workspace
 # The columns of a row's statistics. VALUE is the job's own: mostly the change of the objective.
 KKT, STEPS, FAILURES, VALUE = range(4)
 STATISTICS = 4
-_AHEAD, _FIRST_LINES = 4, 3  # for prefetching: rows, and cache lines of each
 
 
 class Job(Protocol):
@@ -88,16 +86,6 @@ def open_row(data: Nonzeros, work: Workspace, first: int, last: int) -> Row:
     return Row(source, kept, sparse.pays(source))
 
 
-@inlined
-def _fetch_row(batch: Batch, i: int) -> None:
-    """A short row would otherwise spend much of its time waiting for its own entries."""
-    b = pointer(batch.block) + i * batch.block.shape[1]
-    aux = pointer(batch.aux) + i * batch.aux.shape[1]
-    for line in range(_FIRST_LINES):
-        prefetch(b + line * lanes(b))
-        prefetch(aux + line * lanes(b))
-
-
 @kernel
 def solve_rows(job: Job, data: Nonzeros, batch: Batch, tickets: Tickets, work: Workspace) -> None:
     float_mode = flush_subnormals()
@@ -107,7 +95,6 @@ def solve_rows(job: Job, data: Nonzeros, batch: Batch, tickets: Tickets, work: W
             break
         for k in range(batch.bounds[block], batch.bounds[block + 1]):
             i = batch.rows[k]
-            _fetch_row(batch, batch.rows[min(k + _AHEAD, len(batch.rows) - 1)])
             row = open_row(data, work, batch.starts[i], batch.starts[i + 1])
             job.solve_row(row, batch.block[i], batch.aux[i], batch.stats[i], work.scratch)
     restore_float_mode(float_mode)

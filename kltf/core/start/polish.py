@@ -94,17 +94,42 @@ def step(terms: Terms, row: Array, aux: Array, scratch: Array, count: int, size:
     notes[_REST] = 0
     if known:
         _newton(b, notes, room, width, sizes, inverses, memory, terms.unit, size)
-    else:  # a multiplicative step, which drops the entries that only pseudo-counts held up
-        notes[_LENGTH] = FIRST_LENGTH
-        for r in range(width):
-            expected = min(b[r] * sizes[r] * phi[r], notes[COUNT])
-            b[r] = expected * inverses[r] if phi[r] > 1 or expected > _SLIGHT * terms.unit else 0.0
-    for first in range(0, width, lanes(b)):
-        bits = nonzero_bits(at_least(load(phi + first) - (1 + met), 0.0))
-        while bits:  # these entries want to grow, and were not free to
-            r, bits = first + lowest_bit(bits), bits & (bits - 1)
-            b[r], notes[_FRESH] = max(b[r], _SEED * terms.unit * inverses[r]), 0
+    else:
+        _multiply(b, notes, phi, width, sizes, inverses, terms.unit)
+    if _seed(b, phi, width, inverses, 1 + met, terms.unit):
+        notes[_FRESH] = 0
     return violation
+
+
+@inlined
+def _multiply(
+    b: Pointer,
+    notes: Pointer,
+    phi: Pointer,
+    width: int,
+    sizes: Pointer,
+    inverses: Pointer,
+    unit: float,
+) -> None:
+    """The step without a Hessian. It drops the entries that only pseudo-counts held up."""
+    notes[_LENGTH] = FIRST_LENGTH
+    for r in range(width):
+        expected = min(b[r] * sizes[r] * phi[r], notes[COUNT])
+        b[r] = expected * inverses[r] if phi[r] > 1 or expected > _SLIGHT * unit else 0.0
+
+
+@inlined
+def _seed(
+    b: Pointer, phi: Pointer, width: int, inverses: Pointer, least_phi: float, unit: float
+) -> bool:
+    """Lift the entries that want to grow, and were not free to. Say if there are any."""
+    found = False
+    for first in range(0, width, lanes(b)):
+        bits = nonzero_bits(at_least(load(phi + first) - least_phi, 0.0))
+        while bits:
+            r, bits = first + lowest_bit(bits), bits & (bits - 1)
+            b[r], found = max(b[r], _SEED * unit * inverses[r]), True
+    return found
 
 
 @inlined
